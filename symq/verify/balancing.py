@@ -77,7 +77,7 @@ def _coefficients(function: sp.Expr, letters: Mapping[sp.Symbol, sp.Symbol], cha
         constant, series = function.as_independent(z, as_Add=False)
         if isinstance(series, sp.Sum) and len(series.limits) == 1 and series.limits[0][1:] == (0, sp.oo):
             (j,) = series.variables
-            term = sp.powsimp(sp.expand_power_base(series.function, force=True) / z**j).xreplace({j: k})
+            term = sp.powsimp(sp.expand_power_base(series.function.xreplace({j: k})) / z**k)
         else:
             term = sp.Add(*(coefficient(part, z, k, ()) for part in sp.Add.make_args(series)))
         off = sp.Or(k < v.low, k > v.high)
