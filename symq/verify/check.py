@@ -17,8 +17,9 @@ from symq.models.model import Model
 from symq.models.parameters import Words
 from symq.verify import stability
 from symq.verify.claim import Judge, all_of, best_reading, doubted, linked, unchecked
-from symq.verify.inputs.notation import Glossary, Notation, read_conditions
+from symq.verify.inputs.notation import Glossary, Notation
 from symq.verify.inputs.pasted import cause, read_pasted
+from symq.verify.inputs.where import read_conditions
 from symq.verify.inputs.wording import free_symbols, read_claim, read_claims, read_relation, worded
 from symq.verify.oracles import Several
 from symq.verify.printed import allowance

@@ -187,7 +187,7 @@ class Judge:
             # A formula by cases says nothing of the points that none of them covers.
             domain.append(sp.Or(*(condition for _, condition in claim.args)))
         domain += self._existing(claim, truth, domain)
-        claim, truth = sp.Tuple(claim, truth).xreplace(notation.formulas_within(domain))
+        claim, truth = sp.Tuple(claim, truth).xreplace(notation.measured.within(domain))
         trusted = list(notation.formulas.values())
         found = Statement(
             claim, operator, truth, domain, trusted, notation.oracles, notation.pinned, self.tolerance
@@ -290,7 +290,8 @@ class Judge:
         notation, warnings = self.notation, self.notation.warnings()
         # A verdict that is sought only for a hint needs no confirmation.
         needed = self.repair and verdict.verdict != "undecided"
-        routes = notation.confirmations(failure.point if failure else None) if needed else {}
+        point = failure.point if failure and not notation.pinned else None
+        routes = notation.measured.confirmations(notation.model, point) if needed else {}
         confirmed = tuple(found.about(name) for name, found in routes.items() if found)
         warnings += [found.about(name) for name, found in routes.items() if not found]
         if verdict.verdict == "proved" and any(found.wanting and not found for found in routes.values()):

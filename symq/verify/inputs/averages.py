@@ -6,12 +6,19 @@ n >= c then becomes the one mean of n - c where n >= c, and no probability is ne
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
+from symq.algebra.proof.identity import simplified
+from symq.errors import InputError
+from symq.expressions.names import canonical
 from symq.expressions.write.printing import to_text
+from symq.verify.inputs.substitution import substituted
+
+if TYPE_CHECKING:
+    from symq.verify.inputs.notation import Notation
 
 
 class Random(sp.Dummy):
@@ -75,6 +82,56 @@ def _state_of(average: Average, index: sp.Symbol) -> sp.Expr | None:
     return None
 
 
+def evaluated(notation: Notation, expression: sp.Basic) -> Any:
+    """With the model's formula, or an oracle, for each `Average`."""
+    if not expression.has(Average):
+        return expression
+    expression = collapsed(expression)
+    return expression.xreplace({a: _of_average(notation, a) for a in sp.ordered(expression.atoms(Average))})
+
+
+def _of_average(notation: Notation, average: Average) -> sp.Expr:
+    reward, event = average.args
+    assert notation.model is not None
+    reward = evaluated(notation, reward)
+    terms = sp.Add.make_args(sp.expand(reward) if reward.has(sp.Sum, *notation.oracles) else reward)
+    if reward.has(sp.Sum, *notation.oracles):
+        pairs = [term.as_independent(Random, as_Add=False) for term in terms]
+    else:
+        pairs = [reward.as_independent(Random, as_Add=False)]
+    return sp.Add(*(constant * _measured(notation, rest, event) for constant, rest in pairs))
+
+
+def _measured(notation: Notation, reward: sp.Expr, event: sp.Basic) -> sp.Expr:
+    whole = sp.Tuple(reward, event)
+    assert notation.model is not None
+    if not whole.has(Random):
+        return sp.Piecewise((reward, event), (0, True))
+    bound = [s for s in sp.ordered(whole.free_symbols) if type(s) is sp.Dummy]
+    taken = {*notation.model.symbols, *notation.varying.random, *(s.name for s in whole.free_symbols)}
+    letters = dict(zip(bound, (sp.Symbol(x) for x in "jmruvwxy" if x not in taken), strict=False))
+    name = _as_measure(reward.xreplace(letters), event.xreplace(letters), notation.model.family.bar_is_or)
+    formula = notation.measure(name)
+    ours = {s.name: s for s in whole.free_symbols if not isinstance(s, sp.Dummy)}
+    ours |= {letter.name: dummy for dummy, letter in letters.items()}
+    theirs = notation.model.free_symbols(name)
+    changes = {theirs[x]: ours[x] for x in ours.keys() & theirs.keys() if theirs[x] != ours[x]}
+    if changes and formula in notation.oracles:
+        raise InputError(f"{name} has no formula here, so {min(map(str, changes))} cannot vary in it")
+    return formula.xreplace(changes)
+
+
+def value_or_limit(name: str, function: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr:
+    """The value, or the limit where a generating function is 0/0, as it often is at 1."""
+    value = substituted(function, {x: point})
+    if value.has(sp.nan, sp.zoo) and not function.has(Average):
+        value = substituted(simplified(function) or function, {x: point})
+        value = sp.limit(function, x, point, "-") if value.has(sp.nan, sp.zoo) else value
+    if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Limit) and not value.has(sp.Sum):
+        raise InputError(f"{canonical(name)} has no value by its definition")
+    return value
+
+
 class _Prism(StrPrinter):
     def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
         return f"pow({self._print(power.base)}, {self._print(power.exp)})"
@@ -93,7 +150,7 @@ class _Prism(StrPrinter):
     _print_Max = _print_Min
 
 
-def as_measure(reward: sp.Expr, event: sp.Basic, prism: bool) -> str:
+def _as_measure(reward: sp.Expr, event: sp.Basic, prism: bool) -> str:
     """The text of the measure, in PRISM's language for a model that is written in it."""
     plain = {symbol: sp.Symbol(symbol.name) for symbol in sp.Tuple(reward, event).atoms(Random)}
     parts = []

@@ -3,60 +3,35 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from typing import Any
 
 import sympy as sp
 
-from symq.algebra.conditions import limits_of
 from symq.algebra.proof.identity import prove
 from symq.deadline import Clock
-from symq.errors import InputError, LimitError, NoFormulaError, SymqError
+from symq.errors import InputError, LimitError, SymqError
 from symq.expressions.names import canonical, find_name
-from symq.expressions.read.context import FUNCTION, Context, inside
 from symq.expressions.read.forms import apply_function
-from symq.expressions.read.formulas import Formula, parse
+from symq.expressions.read.formulas import Formula
 from symq.expressions.read.indexed import letters_of
 from symq.expressions.write.printing import to_text
-from symq.models.confirmation import Confirmation, confirm_formula
 from symq.models.measures.grammar import Statistic, read_measure
 from symq.models.model import Model
 from symq.models.parameters import Numbers
-from symq.numerics.points import Point
-from symq.verify.inputs.averages import Random
+from symq.verify.inputs.averages import Random, evaluated
+from symq.verify.inputs.measured import Measured
 from symq.verify.inputs.substitution import size, substituted
 from symq.verify.inputs.varying import TRANSFORM, Scope, Varying
-from symq.verify.oracles import Oracle, Several, approximate
+from symq.verify.inputs.where import conditions_of, idle_equations, solved_for, with_numbers
 
 MAX_NODES = 100_000
 _ADVICE = {
     "rho": "texts differ on it, so define it, as with --where 'rho=lambda/mu' or --where 'rho=lambda/(c*mu)'",
     "pi": "define it with --where, or write PI for 3.14159...",
 }
-
-
-def read_conditions(where: str | Iterable[Any], model: Model | None = None) -> list[sp.Basic]:
-    """The model says which names are functions, as the transform S_star is."""
-    functions = model.family.functions() if model else {}
-    conditions: list[sp.Basic] = []
-    for item in [where] if isinstance(where, str | sp.Basic) else where:
-        read = item if isinstance(item, sp.Basic) else _read_condition(item, functions)
-        if isinstance(read, sp.Expr):
-            raise InputError(f"where needs a definition or a condition, such as r=lambda/mu, not {item}")
-        conditions += read.args if isinstance(read, sp.And) else [read]
-    return conditions
-
-
-def _read_condition(text: str, functions: Collection[str]) -> sp.Basic:
-    """The two sides of `p_{i,k}=P[busy=i & n=k]` are read apart, so the right one may be plain text."""
-    with inside(Context(lambda name: FUNCTION * (name.replace("_prime", "") in functions))):
-        if isinstance(text, str) and (
-            sides := re.fullmatch(r"([\\\w^*]+_\{[^{}]*\}[^=<>!]*)=([^\\{]+)", text)
-        ):
-            return sp.Eq(parse(sides[1]), parse(sides[2]), evaluate=False)
-        return parse(text)
 
 
 class Notation:
@@ -84,13 +59,12 @@ class Notation:
         name, _, index = (isinstance(tree, Statistic) and tree.comparison) or ("", "", "")
         indexed = name.isidentifier() and index.isidentifier() and not self.measure_named(name)
         self.state = {name: index} if indexed else {}
-        self._unused: list[str] = []
         self.where = list(where)
-        where = self._with_claim(where, claim) if claim else where
+        self._unused = list(self._further_formulas(claim)) if claim else []
+        where = [*where, *conditions_of(claim, where, self.state)] if claim else where
         self.clock, self.subject, self.method, self.simulated = clock, measure, method, simulated
-        self.oracles: dict[sp.Symbol, Oracle] = {}
-        self.formulas: dict[tuple[str, str | None], sp.Expr] = {}
-        self._limited: dict[sp.Symbol, tuple[tuple[str, str | None], sp.Expr]] = {}
+        self.measured = Measured(clock, measure, method, simulated)
+        self.oracles, self.formulas = self.measured.oracles, self.measured.formulas
         self.definitions: dict[str, sp.Expr] = {}
         self._resolved: dict[str, sp.Expr] = {}
         self._named: set[sp.Symbol] = set()
@@ -99,7 +73,7 @@ class Notation:
         self.varying = Varying(self)
         self.pinned: dict[sp.Symbol, sp.Expr] = {}
         if model is not None:
-            self.model, self.pinned = _fix_numbers(model, measure, where).without_large_sizes()
+            self.model, self.pinned = with_numbers(model, measure, where).without_large_sizes()
         self._values, self._shorthand = self._model_names()
         self.narrowing = self._sort(where)
         own_letters = self.model.measure(measure).symbols if self.model and measure else ()
@@ -118,38 +92,15 @@ class Notation:
     def _argument_names(self) -> set[str]:
         return {p.name for p in self.model.family.parameters if p.argument} if self.model else set()
 
-    def _with_claim(self, where: Sequence[sp.Basic], claim: Formula) -> list[sp.Basic]:
-        """All the conditions. Where a claim has n for the k of `P[n=k]`, its own k is free for other use."""
-        conditions = read_conditions(claim.conditions)
-        used = sp.Tuple(*claim.branches, *claim.middle, *conditions).free_symbols
-        self._note_further_formulas(claim, conditions, where)
-        defined = {c.lhs for c in where if isinstance(c, sp.Eq) and c.rhs.free_symbols}
-        for name, index in self.state.items():
-            n, k = sp.Symbol(name), sp.Symbol(index)
-            if n in used and n not in defined:
-                # After the formula, `n = K` picks a state and defines nothing.
-                conditions = [
-                    sp.Eq(c.lhs - c.rhs, 0, evaluate=False) if isinstance(c, sp.Eq) and c.lhs == n else c
-                    for c in conditions
-                ]
-                conditions += [sp.Eq(n, k, evaluate=False)] * (k in defined)
-        return [*where, *conditions]
-
-    def _note_further_formulas(
-        self, claim: Formula, conditions: Sequence[sp.Basic], where: Sequence[sp.Basic]
-    ) -> None:
-        """An equation after the formula, for a name that nothing uses, may be a second formula."""
-        left = [] if claim.left is None or claim.left.is_Symbol else [claim.left]
-        for equation in (c for c in conditions if isinstance(c, sp.Eq) and c.lhs.is_Symbol):
-            others = [c for c in (*conditions, *where) if c != equation]
-            if sp.Tuple(*left, *claim.middle, *claim.branches, *others).has(equation.lhs):
-                continue
-            parameters = [p.name for p in self.model.family.parameters] if self.model else []
+    def _further_formulas(self, claim: Formula) -> Iterator[str]:
+        """The names that equations after the formula give, though nothing uses them."""
+        parameters = [p.name for p in self.model.family.parameters] if self.model else []
+        for equation in idle_equations(claim, self.where):
             if self.measure_named(equation.lhs.name) and not find_name(equation.lhs.name, parameters):
                 raise InputError(
                     f"{to_text(equation)} is a second formula: give one at a time, or a condition in --where"
                 )
-            self._unused.append(canonical(equation.lhs.name))
+            yield canonical(equation.lhs.name)
 
     def _model_names(self) -> tuple[dict[str, sp.Expr], dict[str, sp.Expr]]:
         if self.model is None:
@@ -197,19 +148,11 @@ class Notation:
         return bool(value.free_symbols) or not self.knows(name)
 
     def _defines_implicitly(self, condition: sp.Basic) -> bool:
-        """An equation defines its only new name if it is linear in that name, or else in its square."""
         new = [symbol for symbol in condition.free_symbols if not self.knows(symbol.name)]
-        if not isinstance(condition, sp.Eq) or len(new) != 1:
+        if len(new) != 1 or (value := solved_for(condition, new[0])) is None:
             return False
-        equation = sp.numer(sp.together(condition.lhs - condition.rhs))
-        x = sp.Dummy()
-        for power, root in ((new[0], sp.S.One), (new[0] ** 2, sp.S.Half)):
-            line = equation.xreplace({power: x})
-            slope = line.diff(x)
-            if slope != 0 and not slope.has(x) and not line.has(new[0]) and line.is_polynomial(x):
-                self.definitions[canonical(new[0].name)] = (-line.xreplace({x: sp.S.Zero}) / slope) ** root
-                return True
-        return False
+        self.definitions[canonical(new[0].name)] = value
+        return True
 
     @property
     def measure_names(self) -> list[str]:
@@ -268,7 +211,7 @@ class Notation:
         return name
 
     def resolve(self, written: sp.Basic) -> Any:
-        meant = self.varying.evaluated(self.opened(written, {}))
+        meant = evaluated(self, self.opened(written, {}))
         if meant.has(Random):
             raise InputError("this sum over probabilities cannot be put as a mean of the state")
         return meant
@@ -410,31 +353,7 @@ class Notation:
             return self.measure("W_transform")
         if name == self.subject and TRANSFORM in declared.arguments:
             self.varying.tied(model.family["s"])
-        names = [method.name for method in (*declared.methods, *declared.on_request)]
-        method = self.method if name == self.subject or self.method in names else None
-        if (name, method) not in self.formulas:
-            simulated = (self.simulated and declared.simulator is not None) or not declared.methods
-            if self.simulated and not simulated and name == self.subject:
-                raise InputError(f"{name} of {model.name} is not a quantity that a simulation can observe")
-            formula = None if simulated else self.clock.attempt(lambda: _formula(model, name, method), 0.4)
-            if isinstance(formula, list):
-                raise Several(name, len(formula))
-            if formula is None or limits_of(formula):
-                limited, formula = formula, sp.Dummy(name, real=True)
-                self.oracles[formula] = Oracle(model, name, method, simulated)
-                self._limited |= {} if limited is None else {formula: ((name, method), limited)}
-            self.formulas[name, method] = formula
-        return self.formulas[name, method]
-
-    def formulas_within(self, domain: Sequence[sp.Basic]) -> dict[sp.Symbol, sp.Expr]:
-        """A formula that holds only for some sizes takes its oracle's place, if the domain has no others."""
-        found = {}
-        for symbol, (key, formula) in self._limited.items():
-            if all(prove(c.lhs, c.rel_op, c.rhs, domain) for c in limits_of(formula)):
-                found[symbol] = self.formulas[key] = formula.xreplace(
-                    dict.fromkeys(limits_of(formula), sp.true)
-                )
-        return found
+        return self.measured.formula(model, name)
 
     def domain(self) -> list[sp.Basic]:
         """The conditions of the model, of the measures used so far, and of the user."""
@@ -479,19 +398,6 @@ class Notation:
 
         return [*(bound for bound in map(widened, states) if bound != sp.true), *self.varying.bounds]
 
-    def confirmations(self, point: Point | None) -> dict[str, Confirmation]:
-        """Set each formula used against its second route, and at the point of a counterexample as well."""
-        found: dict[str, Confirmation] = {}
-        for (name, method), formula in self.formulas.items():
-            assert self.model is not None
-            if oracle := self.oracles.get(formula):
-                found |= {name: Confirmation.of(oracle.confirmations)} if oracle.confirmations else {}
-                continue
-            found[name] = self.model.confirm(name, method, self.clock)
-            if point and not self.pinned:
-                confirm_formula(self.model, name, method, self.clock, [point])
-        return found
-
     def warnings(self) -> list[str]:
         found = [
             f"the equation for {name} after the formula was not checked"
@@ -503,14 +409,7 @@ class Notation:
             tie = self.resolve(condition) if isinstance(condition, sp.Eq) else sp.true
             if len(tie.free_symbols) > 1 and len(tie.free_symbols) < len(condition.free_symbols):
                 found.append(f"{to_text(condition)} defines nothing: it narrows the model to {to_text(tie)}")
-        for (name, method), formula in self.formulas.items() if self.model is not None else ():
-            oracle = self.oracles.get(formula)
-            if self.model is not None and not (oracle and oracle.simulated):
-                chosen = self.model.method(name, method)
-                found += [] if chosen.exact else [approximate(chosen.name)]
-                found += () if oracle else chosen.warnings()
-            found += oracle.remarks if oracle else ()
-        return list(dict.fromkeys([*found, *self.assumed()]))
+        return list(dict.fromkeys([*found, *self.measured.warnings(self.model), *self.assumed()]))
 
     def assumed(self) -> list[str]:
         """A warning, where the domain was narrowed to an order of thresholds that the user did not state."""
@@ -538,33 +437,3 @@ class Glossary(Notation):
 
 def _bound_in(written: sp.Basic) -> set[str]:
     return {v.name for node in written.atoms(sp.Sum, sp.Product, sp.Integral) for v in node.variables}
-
-
-def _formula(model: Model, measure: str, method: str | None) -> Any:
-    """None where there is none, or where it is not known for which values it holds."""
-    try:
-        formula = model.formula(measure, method=method)
-        return None if model.method(measure, method).doubts() else formula
-    except (NoFormulaError, LimitError):
-        return None
-    except InputError:
-        # A family may ask for its sizes before it derives; the search for a counterexample gives them.
-        model.method(measure, method)
-        model.require(measure, method)
-        if not model.free_symbols(measure):
-            raise
-        return None
-
-
-def _fix_numbers(model: Model, measure: str, where: Sequence[sp.Basic]) -> Model:
-    """`c = 2` among the conditions is as good as a value given to the model, unless c is given a meaning."""
-    equations = [c for c in where if isinstance(c, sp.Eq) and c.lhs.is_Symbol]
-    defined = {canonical(c.lhs.name) for c in equations if c.rhs.free_symbols}
-    numeric = [p.name for p in model.family.parameters if isinstance(p.domain, Numbers) and not p.argument]
-    free = [name for name in numeric if name in model.symbols and name not in defined]
-    fixed = {
-        name: condition.rhs
-        for condition in equations
-        if condition.rhs.is_Rational and (name := find_name(condition.lhs.name, free))
-    }
-    return model.given(measure, **fixed)

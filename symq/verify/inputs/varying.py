@@ -9,94 +9,33 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from symq.algebra.proof.identity import is_zero, simplified
+from symq.algebra.proof.identity import is_zero
 from symq.errors import InputError, SymqError
-from symq.expressions.names import canonical, find_name
+from symq.expressions.names import find_name
 from symq.expressions.read.context import EITHER, FUNCTION
 from symq.expressions.read.formulas import parse
-from symq.expressions.read.indexed import Parts, letters_of, parts_of
+from symq.expressions.read.indexed import letters_of, parts_of
 from symq.expressions.write.printing import to_text
 from symq.models.chain_family import ChainFamily
 from symq.models.measures.grammar import Statistic, read_measure
 from symq.models.model import Model
-from symq.verify.inputs.averages import Average, Random, as_measure, collapsed
+from symq.verify.inputs.averages import Average, Random, collapsed, evaluated, value_or_limit
+from symq.verify.inputs.patterns import PROBABILITIES, Pattern, names_in, pattern_of
 from symq.verify.inputs.substitution import substituted
 
 if TYPE_CHECKING:
     from symq.verify.inputs.notation import Notation
 
-PROBABILITIES = ("p", "P", "pi")
-INDEX_LETTERS = frozenset("ijklmn")
 TRANSFORM = "B_star(s)"
 _RATES = {"lambda": 1, "mu": -1}
 _TIMES = ("W", "Wq")
 Scope = Mapping[str, sp.Expr]
-
-
-@dataclass(frozen=True)
-class Pattern:
-    """`slots` holds the indices and then the arguments; those among `letters` take any value."""
-
-    name: str
-    head: str
-    slots: tuple[str, ...]
-    arguments: int
-    letters: tuple[str, ...]
-    body: sp.Expr
-
-    def matched(self, parts: Parts) -> dict[str, str] | None:
-        """The text that each letter stands for in a name."""
-        indices = parts.indices(len(self.slots) - self.arguments)
-        if parts.head != self.head or indices is None or len(parts.arguments) != self.arguments:
-            return None
-        pairs = list(zip(self.slots, (*indices, *parts.arguments), strict=True))
-        fits = all(slot in self.letters or slot == text for slot, text in pairs)
-        return {slot: text for slot, text in pairs if slot in self.letters} if fits else None
-
-
-def names_in(expression: sp.Basic) -> set[str]:
-    """The free names, with those inside them, as n is in `p_n`."""
-    if isinstance(expression, sp.Symbol):
-        return {expression.name, *letters_of(expression.name)}
-    inner = {name for part in expression.args for name in names_in(part)}
-    if isinstance(expression, sp.Sum | sp.Product | sp.Integral):
-        inner -= {variable.name for variable in expression.variables}
-        inner |= {s.name for _, *ends in expression.limits for s in sp.Tuple(*ends).free_symbols}
-    return inner
-
-
-def pattern_of(name: str, body: sp.Expr, constants: Collection[str] = ()) -> Pattern | None:
-    """The definition as a pattern, if it has a letter to vary. The s of L_s is a label, and is none."""
-    parts, inside = parts_of(name), names_in(body)
-    # Nor is the s of T_s = N_s/lambda, which stands only in other labels.
-    labels = {
-        x
-        for symbol in body.free_symbols
-        if (p := parts_of(symbol.name))
-        for x in p.subscript
-        if p.head not in PROBABILITIES
-    }
-    used = inside - (labels - INDEX_LETTERS - {symbol.name for symbol in body.free_symbols})
-    if parts is None or parts.order:
-        return None
-
-    def is_letter(text: str) -> bool:
-        return (
-            len(text) == 1 and text.isalpha() and text not in constants and (text in used or text in "ijkn")
-        )
-
-    pair = parts.indices(2) or ()
-    split = any(text in used for text in pair) and all(x.isdigit() or is_letter(x) for x in pair)
-    indices = pair if split else parts.subscript
-    letters = [*filter(is_letter, indices), *(x for x in parts.arguments if re.fullmatch(r"[A-Za-z]\w*", x))]
-    slots = (*indices, *parts.arguments)
-    return Pattern(name, parts.head, slots, len(parts.arguments), (*letters,), body) if letters else None
 
 
 def state_of(model: Model | None) -> list[str]:
@@ -312,7 +251,7 @@ class Varying:
             return self._of_transform(values[0], parts.order)
         if kind == "function":
             (x,), body = self._functions[parts.head].args
-            return _at(name, body.diff(x, parts.order) if parts.order else body, x, values[0])
+            return value_or_limit(name, body.diff(x, parts.order) if parts.order else body, x, values[0])
         (index,), (state,) = values, self.state.values()
         if not index.is_integer:
             raise self.notation.undefined(name)
@@ -390,7 +329,7 @@ class Varying:
         x = sp.Dummy(pattern.slots[-1], positive=True)
         scope |= dict.fromkeys([pattern.slots[-1], *taken[:1]], x)
         function = collapsed(notation.opened(pattern.body, scope, (*pending, pattern.name)))
-        return _at(name, function.diff(x, order) if order else function, x, values[-1])
+        return value_or_limit(name, function.diff(x, order) if order else function, x, values[-1])
 
     def _special_cases(self, pattern: Pattern, pending: tuple[str, ...]) -> dict[tuple[sp.Expr, ...], str]:
         """The names that are defined for particular values of a pattern's indices, as C_0 is beside C_n."""
@@ -416,7 +355,7 @@ class Varying:
         for at, name in special.items():
             if (when := sp.And(*map(sp.Eq, values, at))) != sp.false:
                 value = self.notation.opened(sp.Symbol(name), {}, pending)
-                cases += [] if is_zero(self.evaluated(value - usual(at))) else [(value, when)]
+                cases += [] if is_zero(evaluated(self.notation, value - usual(at))) else [(value, when)]
         return sp.Piecewise(*cases, (usual(values), True))
 
     def _refuse_hidden(
@@ -447,7 +386,7 @@ class Varying:
             notation.model.family["s"],
         )
         if transform.has(s):
-            return _at("B_star", transform.diff(s, order) if order else transform, s, argument)
+            return value_or_limit("B_star", transform.diff(s, order) if order else transform, s, argument)
         if argument == 0:
             return (-1) ** order * notation.plain(f"E[S^{order}]".replace("^1", "")) if order else sp.S.One
         if order or argument.has(sp.Dummy):
@@ -461,50 +400,3 @@ class Varying:
             places = f"{to_text(self.tie)} and at {to_text(argument)}"
             raise InputError(f"this needs B_star at {places}: give the distribution as service=...")
         self.tie = argument
-
-    def evaluated(self, expression: sp.Basic) -> Any:
-        """With the model's formula, or an oracle, for each `Average`."""
-        if not expression.has(Average):
-            return expression
-        expression = collapsed(expression)
-        return expression.xreplace({a: self._of_average(a) for a in sp.ordered(expression.atoms(Average))})
-
-    def _of_average(self, average: Average) -> sp.Expr:
-        notation, (reward, event) = self.notation, average.args
-        assert notation.model is not None
-        reward = self.evaluated(reward)
-        terms = sp.Add.make_args(sp.expand(reward) if reward.has(sp.Sum, *notation.oracles) else reward)
-        if reward.has(sp.Sum, *notation.oracles):
-            pairs = [term.as_independent(Random, as_Add=False) for term in terms]
-        else:
-            pairs = [reward.as_independent(Random, as_Add=False)]
-        return sp.Add(*(constant * self._measured(rest, event) for constant, rest in pairs))
-
-    def _measured(self, reward: sp.Expr, event: sp.Basic) -> sp.Expr:
-        notation, whole = self.notation, sp.Tuple(reward, event)
-        assert notation.model is not None
-        if not whole.has(Random):
-            return sp.Piecewise((reward, event), (0, True))
-        bound = [s for s in sp.ordered(whole.free_symbols) if type(s) is sp.Dummy]
-        taken = {*notation.model.symbols, *self.random, *(s.name for s in whole.free_symbols)}
-        letters = dict(zip(bound, (sp.Symbol(x) for x in "jmruvwxy" if x not in taken), strict=False))
-        name = as_measure(reward.xreplace(letters), event.xreplace(letters), notation.model.family.bar_is_or)
-        formula = notation.measure(name)
-        ours = {s.name: s for s in whole.free_symbols if not isinstance(s, sp.Dummy)}
-        ours |= {letter.name: dummy for dummy, letter in letters.items()}
-        theirs = notation.model.free_symbols(name)
-        changes = {theirs[x]: ours[x] for x in ours.keys() & theirs.keys() if theirs[x] != ours[x]}
-        if changes and formula in notation.oracles:
-            raise InputError(f"{name} has no formula here, so {min(map(str, changes))} cannot vary in it")
-        return formula.xreplace(changes)
-
-
-def _at(name: str, function: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr:
-    """The value, or the limit where a generating function is 0/0, as it often is at 1."""
-    value = substituted(function, {x: point})
-    if value.has(sp.nan, sp.zoo) and not function.has(Average):
-        value = substituted(simplified(function) or function, {x: point})
-        value = sp.limit(function, x, point, "-") if value.has(sp.nan, sp.zoo) else value
-    if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Limit) and not value.has(sp.Sum):
-        raise InputError(f"{canonical(name)} has no value by its definition")
-    return value

@@ -18,9 +18,9 @@ from symq.models.model import Model
 from symq.progress import advance, listening
 from symq.verify.audit import Audit, Finding, PaperAudit
 from symq.verify.inputs.claims_file import Claim, ClaimsFile, Section, Subject
-from symq.verify.inputs.notation import read_conditions
 from symq.verify.inputs.pasted import Role
-from symq.verify.inputs.varying import PROBABILITIES
+from symq.verify.inputs.patterns import PROBABILITIES
+from symq.verify.inputs.where import read_conditions
 from symq.verify.manuscript.balance.reading import read_balance
 from symq.verify.manuscript.balance.system import Unreadable
 from symq.verify.manuscript.names import Names

@@ -14,7 +14,7 @@ import sympy as sp
 from symq.expressions.names import find_name
 from symq.expressions.read.indexed import parts_of
 from symq.expressions.write.printing import to_text
-from symq.verify.inputs.varying import INDEX_LETTERS, names_in, pattern_of
+from symq.verify.inputs.patterns import INDEX_LETTERS, names_in, pattern_of
 from symq.verify.manuscript.names import Definition, Names, Survey, key_of
 from symq.verify.manuscript.reading.equations import Equation, Side
 

@@ -17,7 +17,7 @@ from symq.expressions.read.formulas import Formula
 from symq.expressions.read.latex.macros import Place
 from symq.models.model import Model
 from symq.verify.inputs.claims_file import FORMAT
-from symq.verify.inputs.notation import read_conditions
+from symq.verify.inputs.where import read_conditions
 from symq.verify.manuscript.audit import read_equations
 from symq.verify.manuscript.definitions import Definitions
 from symq.verify.manuscript.judging.links import SCREEN, Link

@@ -20,7 +20,7 @@ from symq.models.model import Model
 from symq.models.parameters import COUNT, POSITIVE, Numbers
 from symq.numerics.points import Point
 from symq.verify.inputs.notation import Glossary
-from symq.verify.inputs.varying import INDEX_LETTERS, pattern_of
+from symq.verify.inputs.patterns import INDEX_LETTERS, pattern_of
 from symq.verify.oracles import Oracle
 
 _SPARE_LETTERS = "kjimlruvwxy"

@@ -15,7 +15,7 @@ from symq.errors import SymqError
 from symq.expressions.read.indexed import letters_of, parts_of
 from symq.expressions.write.printing import to_text
 from symq.verify.inputs.pasted import cause, passed_over
-from symq.verify.inputs.varying import INDEX_LETTERS
+from symq.verify.inputs.patterns import INDEX_LETTERS
 from symq.verify.manuscript.definitions import NEAR, Definitions
 from symq.verify.manuscript.judging.links import Link, Unchecked
 from symq.verify.manuscript.judging.setting import EXCEPTION, Setting, special_case

@@ -18,7 +18,7 @@ from symq.errors import SymqError
 from symq.expressions.read.indexed import parts_of
 from symq.models.model import Model
 from symq.verify.inputs.notation import Glossary
-from symq.verify.inputs.varying import names_in
+from symq.verify.inputs.patterns import names_in
 from symq.verify.manuscript.balance.mending import Mend, mends, rescaled
 from symq.verify.manuscript.balance.rows import HEADS, Families, Row, families_in, flows, rows_of, sizes_in
 from symq.verify.manuscript.balance.system import System, Unreadable

@@ -23,7 +23,7 @@ from symq.expressions.write.printing import to_text
 from symq.verify.check import timed
 from symq.verify.claim import Judge, best_reading, doubted
 from symq.verify.inputs.pasted import cause
-from symq.verify.inputs.varying import INDEX_LETTERS
+from symq.verify.inputs.patterns import INDEX_LETTERS
 from symq.verify.inputs.wording import free_symbols
 from symq.verify.manuscript.judging.setting import (
     Setting,
