@@ -31,6 +31,12 @@ def written(form: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
     return sp.Add(*(coefficient * unknown for unknown, coefficient in form.items()))
 
 
+def sides(form: Mapping[sp.Expr, sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+    """The equation with no minus signs: the negative terms go to the left side."""
+    left = {x: -c for x, c in form.items() if c.could_extract_minus_sign()}
+    return written(left), written({x: c for x, c in form.items() if x not in left})
+
+
 class Fractions:
     """Exact arithmetic on the given formulas."""
 

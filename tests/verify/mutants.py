@@ -16,7 +16,8 @@ from symq.deadline import Clock
 from symq.errors import InputError
 from symq.expressions.read.formulas import read_formula
 from symq.expressions.write.printing import to_text
-from symq.verify.inputs.notation import Notation, read_conditions
+from symq.verify.inputs.notation import Notation
+from symq.verify.inputs.where import read_conditions
 
 CLAIMS = tomllib.loads(Path(__file__).with_name("textbook.toml").read_text(encoding="utf-8"))["claim"]
 _LETTER = r"\\(?:lambda|mu|rho|theta|sigma)\b|(?<![\\\w])(?:lambda|mu|rho|[acrstKMNnjk])(?![\w(\[])"

@@ -12,7 +12,7 @@ import sympy as sp
 from symq.algebra.conditions import Condition
 from symq.algebra.derivation.grounds import root_of
 from symq.algebra.derivation.steps import Equation, Steps
-from symq.algebra.linear import ONE, Form, lowest_terms, written
+from symq.algebra.linear import ONE, Form, lowest_terms, sides, written
 from symq.algebra.symbols import fresh
 from symq.chains.phases import outcomes
 from symq.chains.solvers.cells import Cells, Phase
@@ -94,8 +94,8 @@ class Page:
     def _summed(self, phase: Phase) -> Equation:
         form, own = self.equations.balance[phase], self.equations.function(phase)(self.z)
         terms = {x: self.tidied(c * cleared(form, self.z)) for x, c in form.items()}
-        left = {x: self.tidied(-c) for x, c in terms.items() if x.has(own)}
-        left = left or {x: -c for x, c in terms.items() if c.could_extract_minus_sign()}
+        if not (left := {x: self.tidied(-c) for x, c in terms.items() if x.has(own)}):
+            return Equation(*sides(terms))
         return Equation(written(left), written({x: c for x, c in terms.items() if x not in left}))
 
     def _against_declaration(self, phases: list[Phase], shown: Sequence[Equation]) -> Iterator[sp.Expr]:

@@ -19,7 +19,15 @@ import sympy as sp
 
 from symq.algebra.conditions import Condition
 from symq.algebra.derivation.steps import Equation, Steps
-from symq.algebra.linear import ONE, Form, InconsistentError, LinearSystem, combined, lowest_terms, written
+from symq.algebra.linear import (
+    ONE,
+    Form,
+    InconsistentError,
+    LinearSystem,
+    combined,
+    lowest_terms,
+    sides,
+)
 from symq.algebra.symbols import fresh
 from symq.chains.compiling import State, symbolic
 from symq.chains.declaration import split_ends
@@ -165,9 +173,7 @@ class Supplementary(Solver):
     def derive_distribution(self, steps: Steps) -> None:
         def shown(rows: list[Form]) -> Iterator[Equation]:
             for row in rows if len(self._leaving) <= SHOWN_STATES else ():
-                terms = {x: self._summaries.tidied(c) for x, c in row.items()}
-                left = {x: -c for x, c in terms.items() if c.could_extract_minus_sign()}
-                yield Equation(written(left), written({x: c for x, c in terms.items() if x not in left}))
+                yield Equation(*sides({x: self._summaries.tidied(c) for x, c in row.items()}))
 
         state_model(steps, self.chain, self._summaries)
         steps.define(

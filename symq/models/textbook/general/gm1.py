@@ -19,18 +19,21 @@ from symq.chains.solvers.birth_death.solver import MAX_FORMULA_SIZE, TERM_BY_TER
 from symq.distributions import Erlang
 from symq.errors import NoFormulaError
 from symq.expressions.write.printing import to_latex
-from symq.models.family import Measure, Method
+from symq.models.family import Measure, Method, sentence
 from symq.models.following.geometric import first_come
+from symq.models.measures.means import LITTLE
 from symq.models.parameters import POSITIVE, PROBABILITY, Parameter
 from symq.models.textbook.general.inputs import ARRIVAL, EXPONENTIAL
 from symq.models.textbook.general.single_server import SingleServer
 from symq.models.textbook.laws import DELAYED, S
-from symq.models.textbook.station import ARGUMENTS, SERVICE_RATE, Law, n
+from symq.models.textbook.station import ARGUMENTS, MEANINGS, SERVICE_RATE, Law, n
 from symq.numerics.evaluate.balls import value_at
 from symq.numerics.results import Inexact, Result
 
 if TYPE_CHECKING:
     from symq.numerics.markov.embedded import Floats
+
+_WAIT = POSITIVE.symbol("Wq")
 
 
 class GM1(SingleServer):
@@ -111,12 +114,39 @@ class GM1(SingleServer):
         )
         return sigma
 
-    def derive_delay(self, steps: Steps, load: sp.Expr) -> sp.Expr:
+    def derive_named(self, name: str) -> Steps:
+        """Each mean follows from the load, the mean wait and the chance of having to wait."""
+        steps, lam = self.new_steps(), self.arrival_rate
+        load, service = self.introduce(steps)
+        consequences = {
+            "p0": (1 - load, "Little's law for the server"),
+            "L": (lam * _WAIT + load, LITTLE),
+            "Lq": (lam * _WAIT, LITTLE),
+            "W": (_WAIT + service, ""),
+            "Wq": (_WAIT, ""),
+            "p_wait": (DELAYED, ""),
+            "utilisation": (load, "Little's law for the server"),
+            "busy_period": (service / (1 - DELAYED), "renewal-reward theorem"),
+        }
+        if name not in consequences:
+            return super().derive_named(name)
+        expression, law = consequences[name]
+        routes = {_WAIT: self._derive_wait, DELAYED: self._derive_delay}
+        values = {symbol: derive(steps) for symbol, derive in routes.items() if expression.has(symbol)}
+        if expression in routes:
+            steps.conclude(values[expression])
+            return steps
+        plain, reason = expression.xreplace(values), f"{sentence(MEANINGS[name])} follows."
+        parts = {symbol: symbol for symbol in values}
+        steps.follows(reason, sp.Symbol(name), expression, self.tidied(plain, steps), law, parts)
+        return steps
+
+    def _derive_delay(self, steps: Steps) -> sp.Expr:
         sigma = self.derive_sigma(steps)
         steps.define("An arrival waits unless it finds the system empty.", Equation(DELAYED, sigma))
         return sigma
 
-    def derive_wait(self, steps: Steps, load: sp.Expr) -> sp.Expr:
+    def _derive_wait(self, steps: Steps) -> sp.Expr:
         return self._derive_law(Law("Wq", "moment", sp.S.One), steps).brief_result
 
     def law_methods(self, law: Law) -> Sequence[Method]:

@@ -1,4 +1,4 @@
-"""One server and unlimited room: every mean follows from the mean wait and the chance of having to wait."""
+"""One server and unlimited room: the measures that M/G/1 and G/M/1 share, and their numeric route."""
 
 from __future__ import annotations
 
@@ -16,32 +16,46 @@ from symq.expressions.names import find_name
 from symq.models.family import Measure, Method, sentence
 from symq.models.measures.arithmetic import apply
 from symq.models.measures.grammar import Statistic
-from symq.models.measures.means import LITTLE, generating_conditions, in_means
+from symq.models.measures.means import generating_conditions, in_means
 from symq.models.measures.names import constants, resolve
-from symq.models.parameters import POSITIVE
 from symq.models.textbook.general.inputs import General
-from symq.models.textbook.laws import DELAYED
 from symq.models.textbook.station import MEANINGS, n
 from symq.numerics.results import Inexact, Number, Result
 
 if TYPE_CHECKING:
     from symq.numerics.markov.embedded import Floats
 
-WAIT = POSITIVE.symbol("Wq")
+_NAMED = [
+    "p0",
+    "L",
+    "Lq",
+    "W",
+    "Wq",
+    "blocking",
+    "p_wait",
+    "throughput",
+    "utilisation",
+    "load",
+    "busy_period",
+]
 
 
 class SingleServer(General):
-    """A subclass derives those two or the named means, and the mean of any function of the number present."""
+    """A subclass derives the named means, and the mean of any function of the number present."""
 
     def introduce(self, steps: Steps) -> tuple[sp.Expr, sp.Expr]:
         """Write what the symbols mean; return the load and the mean service time in their terms."""
         raise NotImplementedError
 
-    def derive_wait(self, steps: Steps, load: sp.Expr) -> sp.Expr:
-        raise NotImplementedError
-
-    def derive_delay(self, steps: Steps, load: sp.Expr) -> sp.Expr:
-        raise NotImplementedError
+    def derive_named(self, name: str) -> Steps:
+        """A subclass derives the means that its parameters do not give at once."""
+        steps = self.new_steps()
+        load = self.introduce(steps)[0]
+        value = {"blocking": sp.S.Zero, "throughput": self.arrival_rate, "load": load}[name]
+        steps.follows(
+            f"{sentence(MEANINGS[name])} follows.", sp.Symbol(name), value, self.tidied(value, steps)
+        )
+        return steps
 
     def derive_count(self, name: sp.Symbol, reward: sp.Expr) -> Steps:
         raise NotImplementedError
@@ -65,7 +79,7 @@ class SingleServer(General):
 
     def measures(self) -> Sequence[Measure]:
         means = []
-        for name in self._consequences(sp.S.One / 2, sp.S.One):
+        for name in _NAMED:
             methods = [self.exact(partial(self.derive_named, name))]
             if name not in ("blocking", "load"):
                 methods.append(self.numeric(partial(self._numeric, name)))
@@ -108,36 +122,6 @@ class SingleServer(General):
         from symq.numerics.markov.embedded import mean_reward
 
         return mean_reward(partial(tabulate, reward, n), self.distributions[at_arrivals])
-
-    def _consequences(self, load: sp.Expr, service: sp.Expr) -> dict[str, tuple[sp.Expr, str]]:
-        lam = self.arrival_rate
-        return {
-            "p0": (1 - load, "Little's law for the server"),
-            "L": (lam * WAIT + load, LITTLE),
-            "Lq": (lam * WAIT, LITTLE),
-            "W": (WAIT + service, ""),
-            "Wq": (WAIT, ""),
-            "blocking": (sp.S.Zero, ""),
-            "p_wait": (DELAYED, ""),
-            "throughput": (lam, ""),
-            "utilisation": (load, "Little's law for the server"),
-            "load": (load, ""),
-            "busy_period": (service / (1 - DELAYED), "renewal-reward theorem"),
-        }
-
-    def derive_named(self, name: str) -> Steps:
-        steps = self.new_steps()
-        load, service = self.introduce(steps)
-        expression, law = self._consequences(load, service)[name]
-        routes = {WAIT: self.derive_wait, DELAYED: self.derive_delay}
-        values = {symbol: derive(steps, load) for symbol, derive in routes.items() if expression.has(symbol)}
-        if expression in routes:
-            steps.conclude(values[expression])
-            return steps
-        plain, reason = expression.xreplace(values), f"{sentence(MEANINGS[name])} follows."
-        parts = {symbol: symbol for symbol in values}
-        steps.follows(reason, sp.Symbol(name), expression, self.tidied(plain, steps), law, parts)
-        return steps
 
     def _numeric(self, name: str) -> Number:
         lam, service, mean = self.arrival_rate, self.mean_service, sp.Dummy()
