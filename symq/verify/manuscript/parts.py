@@ -14,7 +14,8 @@ from symq.catalogue import find_family
 from symq.errors import SymqError
 from symq.models.model import Model
 from symq.verify.inputs.pasted import Role, cause
-from symq.verify.manuscript.judging.setting import CASE_HEADING, Setting
+from symq.verify.manuscript.judging.prose import CASE_HEADING
+from symq.verify.manuscript.judging.setting import Setting
 from symq.verify.manuscript.judging.tables import Table
 from symq.verify.manuscript.names import Names
 from symq.verify.manuscript.reading.equations import Equation

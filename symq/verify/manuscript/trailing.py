@@ -25,7 +25,7 @@ def attached_to(equation: Equation, later: Sequence[Equation]) -> Iterator[Equat
     passage = equation.passage
     for other in later:
         if other.passage is not passage:
-            lead = other.passage.lead
+            lead = other.passage.prose.lead
             opening = _ATTACHING.match(lead) if passage is equation.passage else None
             goes_on = passage is not equation.passage and other.passage.sentence == passage.sentence
             if not (opening or goes_on) or _OTHER_CASE.search(lead, opening.end() if opening else 0):

@@ -18,7 +18,8 @@ from symq.verify.inputs.pasted import cause, passed_over
 from symq.verify.inputs.patterns import INDEX_LETTERS
 from symq.verify.manuscript.definitions import NEAR, Definitions
 from symq.verify.manuscript.judging.links import Link, Unchecked
-from symq.verify.manuscript.judging.setting import EXCEPTION, Setting, special_case
+from symq.verify.manuscript.judging.prose import EXCEPTION, doubts_on
+from symq.verify.manuscript.judging.setting import Setting
 from symq.verify.manuscript.names import Definition, Names
 from symq.verify.manuscript.reading.equations import RELATIONS, Equation, Side
 from symq.verify.manuscript.reading.passages import Passage
@@ -160,20 +161,20 @@ class Walk:
         ]
         # "For K = 1 and K = 2" and "not only for K = 1" do not confine the equation to K = 1.
         listed = Counter(c.args[0] for _, c in cases if c.args[1].is_number)
-        opening = equation.passage.opening
+        opening = equation.passage.prose.opening
         loose = EXCEPTION.search(opening) or _LIST.search(opening) or max(listed.values(), default=0) > 1
         nearby = [
             c
             for other, c in beside
             if not (
-                EXCEPTION.search(other.passage.opening)
+                EXCEPTION.search(other.passage.prose.opening)
                 or (c.has(sp.Eq) and (loose or (other, c) not in cases))
             )
         ]
         ranges = [
             c
             for other, c in beside
-            if other in after[:1] and _RANGE_FOLLOWS.fullmatch(other.passage.lead) and not c.has(sp.Eq)
+            if other in after[:1] and _RANGE_FOLLOWS.fullmatch(other.passage.prose.lead) and not c.has(sp.Eq)
             if {symbol.name for symbol in c.free_symbols} & INDEX_LETTERS
         ]
         whole = self.known.survey(sp.Tuple(*(side.value for side in equation.sides if side.readings)))
@@ -184,7 +185,8 @@ class Walk:
             remote=[c for other, c in beside if other in before and c not in nearby and isinstance(c, sp.Eq)],
             nearby=list(dict.fromkeys(nearby)),
             imminent=[found for found in offers if self.known.rank(found) == 0][:_MOST_IMMINENT],
-            doubts=[*equation.doubts, *special_case(equation.passage)],
+            doubts=[*equation.doubts, *doubts_on(equation.passage)],
+            prose=equation.passage.prose,
             indices=frozenset(whole.letters.keys() - whole.loose),
             has_words=bool(equation.chain.words),
             premise=equation.chain.premise,

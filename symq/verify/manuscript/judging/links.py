@@ -11,6 +11,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
@@ -25,6 +26,8 @@ from symq.verify.claim import Judge, best_reading, doubted
 from symq.verify.inputs.pasted import cause
 from symq.verify.inputs.patterns import INDEX_LETTERS
 from symq.verify.inputs.wording import free_symbols
+from symq.verify.manuscript.judging.cases import Case, Kind, holding
+from symq.verify.manuscript.judging.prose import changes_a_value, is_foreign, naming
 from symq.verify.manuscript.judging.setting import (
     Setting,
     coefficients,
@@ -170,11 +173,41 @@ class Link:
             return verdict
         if self._may_be_a_condition():
             raise Unchecked("it does not hold in general, and may be a condition or an equation to solve")
-        doubts = [*self._doubts(verdict), *self._other_meanings()]
-        if doubts or self.after.is_number or not self.setting.hints:
+        if doubts := [*self._doubts(verdict), *self._other_meanings()]:
             return doubted(verdict, doubts)
-        repaired = self.attempt(effort=REPAIR)
-        return repaired if repaired.verdict == "refuted" else verdict
+        cases = self._special_cases()
+        if doubts := self._named_in_words(cases):
+            return doubted(verdict, doubts)
+        if self.setting.hints and not self.after.is_number:
+            repaired = self.attempt(effort=REPAIR)
+            verdict = repaired if repaired.verdict == "refuted" else verdict
+        exact = [
+            case.text for case in cases if case.kind != Kind.LIMIT and case.text not in (verdict.hint or "")
+        ]
+        caution = f"it seems to hold for {' or '.join(exact[:3])}; see whether the text assumes that"
+        return replace(verdict, warnings=(*verdict.warnings, *[caution] * bool(exact)))
+
+    def _special_cases(self) -> list[Case]:
+        def search() -> list[Case]:
+            conditions = [*self._usable(self.setting.conditions), *self.bounds]
+            notation = Meanings(self.names, map(_narrowing, conditions), clock, self.own)
+            right, left = (notation.resolve(side.value) for side in (self.after, self.before))
+            relation = "==" if self.after.relation in ("=", "≈") else self.after.relation
+            sides = (right, "==", left) if relation == "==" else (left, relation, right)
+            return list(holding(Judge(notation).statement(*sides), clock))
+
+        clock = Clock(self.setting.seconds / 3)
+        with suppress(SymqError):
+            return clock.attempt(search, 1) or []
+        return []
+
+    def _named_in_words(self, cases: Sequence[Case]) -> list[str]:
+        prose = self.setting.prose
+        for case in cases:
+            if words := naming(prose, case):
+                return [f"it seems to hold for {case.text}, which the text may mean by '{words}'"]
+        exact = (case for case in cases if case.kind != Kind.LIMIT and is_foreign(prose))
+        return [f"it seems to hold for {case.text}, and symq reads only English words" for case in exact][:1]
 
     def _excused(self) -> Verdict | None:
         """The verdict under what the text beside the link says, if that makes it hold."""
@@ -240,6 +273,8 @@ class Link:
         if verdict.counterexample:
             stale = [value.lhs for value in values if value.lhs.name in self.setting.stale]
             doubts += [f"the value of {name} is from an earlier passage" for name in stale[:1]]
+            if words := changes_a_value(self.setting.prose):
+                doubts.append(f"the word '{words}' may change a value")
             doubts += [f"the value of {v.lhs} may be rounded" for v in values if looks_rounded(v.rhs)]
         return doubted(verdict, doubts)
 
@@ -294,8 +329,8 @@ class Link:
         ranged = {symbol.name for condition in self.setting.conditions for symbol in condition.free_symbols}
         for n in (sp.Symbol(x) for x, whole in self.survey.letters.items() if whole and x not in ranged):
             ranges = [n >= 1, *(r for size in self.meanings.sizes() for r in (n <= size - 1, n >= size))]
-            for holding in itertools.islice((found for found in ranges if self._holding([found])), 1):
-                yield f"no range is printed for {n}, and it holds for {to_text(holding)}"
+            for held in itertools.islice((found for found in ranges if self._holding([found])), 1):
+                yield f"no range is printed for {n}, and it holds for {to_text(held)}"
 
 
 def _numbers(conditions: Conditions) -> list[sp.Eq]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,24 +10,10 @@ import sympy as sp
 
 from symq.verify.manuscript.names import Definition
 from symq.verify.manuscript.reading.equations import Side
-from symq.verify.manuscript.reading.passages import OPENING, Passage
+from symq.verify.manuscript.reading.passages import Prose
 from symq.verify.verdict import Counterexample
 
 SECONDS = 12.0
-_SPECIAL_CASE = re.compile(
-    r"\b(?:if|when(?:ever)?|for|at|in|as|with|under|assum\w+|suppos\w+|let\w*)\b[^,;:]*\b"
-    r"(?:even|odd|equals?|identical|same rate|unit load|symmetric|special case|heavy|light|large|small"
-    r"|(?<=\\)to|rightarrow|tends|approaches|halved|doubled|coincide)"
-    r"\b[^,;:]*(?=,)",
-    re.IGNORECASE,
-)
-EXCEPTION = re.compile(
-    r"\b(?:unless|except|other than|apart from|but for|not only|in general|as in the case)\b[^,;:]*",
-    re.IGNORECASE,
-)
-CASE_HEADING = re.compile(r"\b(?:case|limit|limiting)\b|=", re.IGNORECASE)
-_OTHER_UNITS = re.compile(r"\bin units of\b|\bunit of time\b", re.IGNORECASE)
-_MARKED_SIGN = re.compile(r"\\(?:stackrel|overset)\s*\{[^{}]*(?:[=<>]|\\to)")
 _UNITS = (24, 60, 100, 1000, 3600)
 _CARRIED = 4  # half units of the last place, which an earlier rounding may cost
 
@@ -55,19 +40,12 @@ class Setting:
     model_doubts: Sequence[str] = ()
     spelled: frozenset[str] = frozenset()
     indices: frozenset[str] = frozenset()
+    prose: Prose = Prose()
     has_words: bool = False
     premise: bool = False
     strict: bool = False
     seconds: float = SECONDS
     hints: bool = True
-
-
-def special_case(passage: Passage) -> list[str]:
-    """Doubts, where the words before a formula confine it, as "For even n," does, or a mark on its = sign."""
-    found = _SPECIAL_CASE.search(passage.opening) or EXCEPTION.search(passage.opening)
-    found = found or _OTHER_UNITS.search(passage.lead[-OPENING:])
-    doubts = [f"the words '{' '.join(found[0].split())}' may state a condition"] if found else []
-    return doubts + ["a condition stands over an equals sign"] * bool(_MARKED_SIGN.search(passage.text))
 
 
 def in_floats(found: Counterexample) -> tuple[float, float] | None:

@@ -10,7 +10,6 @@ from symq.expressions.read.latex.layout import BRACED, closing
 from symq.expressions.read.latex.macros import Piece, Place
 from symq.verify.manuscript.reading.passages import (
     MATHEMATICS,
-    OPENING,
     STOP,
     Document,
     Passage,
@@ -18,6 +17,7 @@ from symq.verify.manuscript.reading.passages import (
     Source,
     ends_sentence,
     in_words,
+    with_prose,
 )
 
 _LEVELS = ("chapter", "section", "subsection", "subsubsection", "paragraph", "frametitle")
@@ -59,11 +59,8 @@ def read_latex(pieces: list[Piece], main: str) -> Document:
             passage = _table(passage, match)
         elif kind in ("round", "dollar"):
             passage = replace(passage, kind="inline")
-        lead, last_end = text[last_end : match.start()], match.end()
-        passage = replace(
-            passage, lead=lead, opening=text[max(opened, match.start() - OPENING) : match.start()]
-        )
-        document.passages.append(replace(passage, sentence=sentence, environment=match["name"] or ""))
+        document.passages.append(with_prose(replace(passage, sentence=sentence), match, last_end, opened))
+        last_end = match.end()
         opened = opened if passage.kind == "inline" else match.end()
         sentence += ends_sentence(passage)
     return document

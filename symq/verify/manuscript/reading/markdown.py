@@ -12,7 +12,6 @@ from markdown_it import MarkdownIt
 from symq.expressions.read.latex.macros import Macros, Place, pieces_of
 from symq.verify.manuscript.reading.passages import (
     MATHEMATICS,
-    OPENING,
     STOP,
     Document,
     Passage,
@@ -20,6 +19,7 @@ from symq.verify.manuscript.reading.passages import (
     Source,
     ends_sentence,
     in_words,
+    with_prose,
 )
 
 _PASSAGE = re.compile(
@@ -65,8 +65,7 @@ def read_markdown(text: str, file: str, macros: Macros) -> Document:
             shown = kind not in _INLINE or ("=" in source.text and _stands_alone(match))
             label = _LABEL.match(body, match.end())
             passage = Passage("display" if shown else "inline", source.text, source, 0, paragraph, line)
-            passage = replace(passage, lead=body[last_end : match.start()], environment=match["name"] or "")
-            passage = replace(passage, opening=body[max(opened, match.start() - OPENING) : match.start()])
+            passage = with_prose(passage, match, last_end, opened)
             opened = match.end() if shown else opened
             last_end = label.end() if label else match.end()
             document.passages.append(

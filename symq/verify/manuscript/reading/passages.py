@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 from symq.expressions.read.latex.macros import Piece, Place
@@ -23,11 +23,76 @@ STOP = r"(?P<stop>(?<!\.[a-z])[.!?](?=\s|$)|。)"
 _CLOSED = re.compile(r"[.。](?<!\\right\.)(?:\s|\\label\{[^{}]*\}|\\nonumber|\\end\{\w+\*?\})*$")
 
 
+def with_prose(passage: Passage, match: re.Match[str], previous: int, opened: int) -> Passage:
+    prose = Prose(match.string, previous, opened, *match.span(), not ends_sentence(passage))
+    return replace(passage, prose=prose, environment=match["name"] or "")
+
+
 def ends_sentence(passage: Passage) -> bool:
     return passage.kind == "heading" or bool(_CLOSED.search(passage.text[-200:]))
 
 
-OPENING = 300  # characters of a sentence that are kept before a formula
+_SENTENCE = 300  # characters that are kept of a sentence
+_PARAGRAPH = 1000
+_BREAK = re.compile(rf"{STOP}|\n\s*\n|\\item\b")
+_ENDS_PROSE = re.compile(rf"\\begin\s*\{{{DISPLAYS}|\$\$|\\\[|\\(?:sub)*section\b|\\paragraph\b|(?m:^#)")
+
+
+@dataclass(frozen=True)
+class Prose:
+    """The words round the formula at `start:end` of a document's `text`.
+
+    The passage before it ended at `previous`. Its sentence, or the part since a display, began at `opened`.
+    A formula that `goes_on` does not end its sentence.
+    """
+
+    text: str = field(default="", repr=False)
+    previous: int = 0
+    opened: int = 0
+    start: int = 0
+    end: int = 0
+    goes_on: bool = False
+
+    @property
+    def lead(self) -> str:
+        return self.text[self.previous : self.start]
+
+    @property
+    def opening(self) -> str:
+        """The part of its sentence that comes before it."""
+        return self.text[max(self.opened, self.start - _SENTENCE) : self.start]
+
+    @property
+    def near(self) -> str:
+        """The opening, with the sentence before."""
+        first = max(self.opened - _SENTENCE, 0)
+        earlier = _BREAK.split(self.text[first : self.opened].rstrip(" \n.!?。"))[-1]
+        return f"{earlier} {self.opening}"
+
+    @property
+    def closing(self) -> str:
+        """The rest of its sentence. Words that run on into the next display lead to that one."""
+        rest, *others = self._after
+        return rest if self.goes_on and others and not re.match(r"\s*[A-Z]", rest) else ""
+
+    @property
+    def next(self) -> str:
+        """The sentence after its own."""
+        return "".join(self._after[bool(self.closing) : bool(self.closing) + 1])
+
+    @property
+    def round(self) -> list[str]:
+        """About a paragraph before it, and two sentences after it."""
+        return [self.text[max(self.start - _PARAGRAPH, 0) : self.start], self.closing, self.next]
+
+    @property
+    def so_far(self) -> str:
+        return self.text[: self.start]
+
+    @property
+    def _after(self) -> list[str]:
+        text, *displays = _ENDS_PROSE.split(self.text[self.end : self.end + 2 * _SENTENCE], maxsplit=1)
+        return [*_BREAK.split(text)[::2], *[""] * (not displays)]
 
 
 class Source:
@@ -53,9 +118,8 @@ class Passage:
     """`kind` is heading, display, inline or table. `text` begins at `start` in its `source`.
 
     `line` is that of the main file, where an included file counts as the line that includes it.
-    A table's `text` is its caption, and `level` is a heading's, from 1 down. `lead` is the prose between a
-    formula and the passage before it, and `environment` the name of a display's, if it has one.
-    `opening` is the part of its sentence that comes before it.
+    A table's `text` is its caption, and `level` is a heading's, from 1 down. `environment` is the name of a
+    display's, if it has one.
     """
 
     kind: str
@@ -68,9 +132,8 @@ class Passage:
     level: int = 0
     rows: tuple[Row, ...] = ()
     sentence: int = 0
-    lead: str = ""
     environment: str = ""
-    opening: str = ""
+    prose: Prose = Prose()
 
     def place(self, offset: int = 0) -> Place:
         return self.source.place(self.start + offset)

@@ -1,0 +1,120 @@
+"""What the words round an equation may do to it. They are never taken as read: at most they cast a doubt.
+
+A clause that could be a condition does so by its grammar, unless it is known to be harmless. Other words
+count only where `cases` finds that the equation holds in a special case of the kind that they speak of.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import partial
+
+from symq.verify.manuscript.judging.cases import Case, Kind
+from symq.verify.manuscript.reading.passages import Passage, Prose, in_words
+
+_words = partial(re.compile, flags=re.IGNORECASE)
+_FORMULA = re.compile(
+    r"\$\$?[^$]*\$\$?|\\\(.*?\\\)|\\\[.*?\\\]|\\(?:\w*ref|cite\w*|label|begin|end)\{[^{}]*\}"
+)
+_CLAUSE = _words(
+    r"\b(?:if|when(?:ever)?|provided|providing|assum\w+|suppos\w+|given that|(?:as|so) long as|in case"
+    r"|in the (?:\w+ )?case|restrict\w*|neglect\w*|ignor\w+)\b(?P<body>[^,;:]*)"
+)
+_HARMLESS = _words(
+    r"\b(?:stable|stability|steady|stationar\w+|equilibrium|ergodic\w*|exists?|converge\w*|recurrent)\b"
+    r"|^\W*(?:and only if|(?:we|one|you|I) (?:now |then |first |also )?(?:substitut|sum|multipl|divid|us|appl"
+    r"|combin|solv|insert|plug|rearrang|simplif|differentiat|integrat|writ|rewrit|defin|denot|compar|recall"
+    r"|not[ei]|expand|call|look|know|want|comput|calculat|evaluat|iterat))"
+)
+_FILLING = _words(
+    r"\b(?:that|and|or|then|now|also|of|where|is|we|have|get|obtain|find|it|follows|so)\b|[\W\d]"
+)
+_REGIME = _words(
+    r"\b(?:(?:heavy|light)[- ](?:traffic|load)|asymptotic\w*|regime|approximat\w+|roughly"
+    r"|(?:first|leading)[- ]order|in the limit|special case)\b"
+)
+EXCEPTION = _words(
+    r"\b(?:unless|except|other than|apart from|but for|not only|in general|as in the case)\b[^,;:]*"
+)
+CASE_HEADING = _words(r"\b(?:case|limit|limiting)\b|=")
+_MARKED_SIGN = re.compile(r"\\(?:stackrel|overset)\s*\{[^{}]*(?:[=<>]|\\to)")
+_CHANGE = _words(
+    r"\b(?:halv\w+|half|doubl\w+|twice|tripl\w+|increas\w+|decreas\w+|reduc\w+|rais\w+|lower\w*|rises?|drops?"
+    r"|add\w*|another|second \w+|extra|faster|slower|instead|replac\w+|upgrad\w+|hir\w+)\b"
+)
+_ENGLISH = _words(
+    r"\b(?:the|is|are|we|and|of|that|with|this|then|hence|thus|therefore|where|gives|by|to|it|for|which|from)\b"
+)
+_NUMBERS = (
+    "zero|none|no|empty",
+    "single|lone|sole|just a|only a|one(?! (?:can|may|has|[a-z]+s|of)\\b)",
+    "two|pair|both",
+    "three",
+)
+_TOPICS = {
+    Kind.EQUAL: r"equal\w*|same|coincid\w+|identical|alike|balanced|match\w*|critical\w*|symmetric\w*"
+    r"|homogeneous|unit(?:y| load)|as (?:fast|many|large) as|no (?:waiting|queue|buffer|room)|loss system"
+    r"|exactly",
+    Kind.UNIT: r"units? of|time units?|unit (?:rate|mean|time scale)|as (?:the|our) unit|normali[sz]e[ds]?"
+    r"|rescal\w+|scal\w+ time|without loss of generality|w\.?l\.?o\.?g"
+    r"|(?:rate|mean)s? (?:of |is |equal to |to be )?(?:one|1|unity)",
+    Kind.PARITY: r"(?:is|be|are) (?:even|odd)|(?:even|odd)(?= (?:[$\\]|values|numbers|ind|states))|parity",
+    Kind.SHAPE: r"exponential\w*|memoryless|deterministic|constant|fixed|Erlang|geometric\w*|M/[MD]/\w",
+    Kind.LIMIT: r"heav\w+|light\w*|saturat\w+|overload\w*|limit|asymptot\w+|approach\w*|tends?|tending"
+    r"|large\w*|small\w*|infinite\w*|unlimited|unbounded|ample|grow\w*|vanish\w*|negligibl\w+|instant\w*"
+    r"|immediate\w*|close to|near\w*|never|no|without|absen\w+|patient|reliable|high|low"
+    r"|(?<=\\)(?:to|(?:right|up|down)arrow|gg|ll|approx)",
+}
+
+
+def doubts_on(passage: Passage) -> list[str]:
+    """The words in a formula's own sentence that may confine it, and a mark on its = sign."""
+    prose = passage.prose
+    found = [
+        *(clause for text in (prose.opening, prose.closing) for clause in _conditions(text)),
+        *(x[0] for text in (prose.opening, prose.closing) for x in _REGIME.finditer(_FORMULA.sub("", text))),
+        *EXCEPTION.findall(prose.opening),
+    ]
+    doubts = [f"the words '{_quoted(words)}' may state a condition" for words in found[:1]]
+    return doubts + ["a condition stands over an equals sign"] * bool(_MARKED_SIGN.search(passage.text))
+
+
+def _conditions(text: str) -> Iterator[str]:
+    """The clauses that say more than their formulas do, which are read as conditions elsewhere."""
+    masked = _FORMULA.sub(lambda formula: "0" * len(formula[0]), text)
+    for clause in _CLAUSE.finditer(masked):
+        if not _HARMLESS.search(clause["body"]) and _FILLING.sub("", re.sub(r"\\\w+", "", clause["body"])):
+            yield text[clause.start() : clause.end()]
+
+
+def changes_a_value(prose: Prose) -> str | None:
+    """Words since the last formula by which a worked example may have left the numbers that were given."""
+    found = _CHANGE.search(prose.lead)
+    return found and found[0]
+
+
+def naming(prose: Prose, case: Case) -> str | None:
+    """The words that may name the case, if there are any. A unit of time may be set pages before."""
+    texts = [prose.near, prose.closing] if case.kind == Kind.LIMIT else prose.round
+    text = prose.so_far if case.kind == Kind.UNIT else ""
+    text = " ".join([text, *texts])
+    topic = _NUMBERS[case.value] if case.kind == Kind.NUMBER else _TOPICS[case.kind]
+    # That time runs on is no limit in a parameter, and a single-server queue is no special case of itself.
+    text = re.sub(r"\bt\s*\\(?:to|rightarrow)|per unit(?: of)? time", "", text)
+    if case.kind == Kind.NUMBER and case.text[0] in "KNnk":
+        text = re.sub(r"(?i)\w+[- ](?:server|channel)", "", text)
+    found = re.search(rf"\b(?:{topic})\b", text, re.IGNORECASE)
+    return found and found[0]
+
+
+def is_foreign(prose: Prose) -> bool:
+    """Whether the text round a formula has words, and they are not English."""
+    text = re.sub(r"\\[A-Za-z]+", "", _FORMULA.sub(" ", " ".join(prose.round)))
+    letters = re.findall(r"[^\W\d_]", text)
+    return len(letters) > 25 * (len(_ENGLISH.findall(text)) * 4 + 1) or sum(x > "\u036f" for x in letters) > 3
+
+
+def _quoted(words: str) -> str:
+    text = in_words(words)
+    return text if len(text) < 80 else f"{text[:77]}..."
