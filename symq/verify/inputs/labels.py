@@ -12,6 +12,8 @@ from symq.models.measures.grammar import Statistic, read_measure
 from symq.verify.inputs.notation import Notation
 
 _SQUARED = re.compile(r"var|scv|squared|second|(\^|\*\*)2", re.IGNORECASE)
+_DEVIATION = re.compile(r"(sigma|SD|sd|std)(_\w+|[(\[].*)?")
+_VARIANCE = re.compile(r"Var\[|(\w+_)?var(iance)?$")
 _EVENTS = {">": "above", ">=": "above", "<": "below", "<=": "below", "=": "at"}
 _MIRRORED = {">": "<", ">=": "<=", "<": ">", "<=": ">="}
 _NAMED_SIGNS = {"tail": ">", "cdf": "<="}
@@ -79,6 +81,11 @@ def is_label(notation: Notation, left: sp.Expr) -> bool:
     """Whether a left side only names the measure: a name, or a new name squared for a variance."""
     assert notation.model is not None
     if left.is_Symbol:
+        if _DEVIATION.fullmatch(left.name) and _VARIANCE.match(notation.subject):
+            raise InputError(
+                f"the left side {left.name} is usually a standard deviation, but {notation.subject} is a "
+                f"variance; say which with --where '{left.name}^2={notation.subject}', or leave it out"
+            )
         if _is_shifted(notation, left.name) and not notation.knows(left.name):
             raise InputError(
                 f"the left side {left.name} is not {notation.subject} itself. Say with --where what it is, "

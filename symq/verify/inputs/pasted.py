@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from symq.errors import InputError
 from symq.expressions.read.formulas import Formula, is_latex, read_in_context
 from symq.expressions.read.latex.clauses import NEGATING
-from symq.expressions.read.latex.layout import spelt_out
+from symq.expressions.read.latex.layout import spelt_out, told_apart
 from symq.expressions.read.latex.statements import Chain, statements
 
 Role = Callable[[str], str]
@@ -34,6 +34,7 @@ def passed_over(words: list[str]) -> tuple[str, ...]:
 
 
 def read_pasted(text: str, role: Role) -> Pasted:
+    text = told_apart([text])(text)
     try:
         return Pasted(read_in_context(spelt_out(text), role))
     except InputError as error:

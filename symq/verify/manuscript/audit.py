@@ -14,6 +14,7 @@ import sympy as sp
 from symq.errors import InputError, SymqError
 from symq.expressions.read.context import EITHER, FUNCTION
 from symq.expressions.read.indexed import parts_of
+from symq.expressions.read.latex.layout import told_apart
 from symq.models.model import Model
 from symq.progress import advance, listening
 from symq.verify.audit import Audit, Finding, PaperAudit
@@ -23,12 +24,14 @@ from symq.verify.inputs.patterns import PROBABILITIES
 from symq.verify.inputs.where import read_conditions
 from symq.verify.manuscript.balance.reading import read_balance
 from symq.verify.manuscript.balance.system import Unreadable
+from symq.verify.manuscript.judging.queues import queues_of
 from symq.verify.manuscript.names import Names
-from symq.verify.manuscript.parts import Part, PartAudit, queues_of, unread
+from symq.verify.manuscript.parts import Part, PartAudit, unread
 from symq.verify.manuscript.reading.breaks import mark_cut_sides
 from symq.verify.manuscript.reading.equations import Equation, chains_of, equations_of, read_side
 from symq.verify.manuscript.reading.files import Paths, read_document
 from symq.verify.manuscript.reading.passages import Document, Passage
+from symq.verify.manuscript.reading.sentences import with_sentences
 from symq.verify.manuscript.results import CLAIM, Reading
 
 # A manuscript that writes mu(n) may mean a function by mu(n + 1) too.
@@ -146,6 +149,9 @@ def read_equations(document: Document, part: Part) -> tuple[dict[Passage, list[E
         p: chains_of(p) if p.kind in ("display", "inline") else [] for p in document.passages[: end + 1]
     }
     mark_cut_sides(chains)
+    renamed = told_apart([p.text for p in part.passages if p.kind in ("display", "inline")])
+    for side in (side for passage in passages for chain in chains[passage] for side in chain.sides):
+        side.text = renamed(side.text)
     meanings, defined = Names(part.model, part.where).meanings, set[str]()
     for chain in (chain for passage in part.passages for chain in chains[passage] if chain.sides[1:]):
         with suppress(SymqError):
@@ -167,7 +173,7 @@ def read_equations(document: Document, part: Part) -> tuple[dict[Passage, list[E
         )
         return EITHER if plain and not parts.order else FUNCTION
 
-    return {p: list(equations_of(p, chains[p], role)) for p in passages}, role
+    return with_sentences({p: list(equations_of(p, chains[p], role)) for p in passages}, role), role
 
 
 def by_chains(whole: Part, equations: dict[Passage, list[Equation]]) -> list[Part]:

@@ -6,8 +6,10 @@ said what the name is, as a sum over probabilities does, and the later gives a r
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -15,22 +17,35 @@ from symq.expressions.names import find_name
 from symq.expressions.read.indexed import parts_of
 from symq.expressions.write.printing import to_text
 from symq.verify.inputs.patterns import INDEX_LETTERS, names_in, pattern_of
+from symq.verify.manuscript.judging.prose import in_brackets, time_units
 from symq.verify.manuscript.names import Definition, Names, Survey, key_of
 from symq.verify.manuscript.reading.equations import Equation, Side
 
 NEAR = 1  # paragraphs
 _DEEPEST_LOAN = 3  # a borrowed definition may need another
+_MORE_NUMBERS = re.compile(r"\s*(?:,|or|and)\s*\$?[\d.]+\$")
+
+
+class Value(NamedTuple):
+    """A number for a parameter, with its `unit` of time. It is `rivalled` if others were given with it."""
+
+    equation: sp.Eq
+    paragraph: int
+    unit: str
+    rivalled: bool
 
 
 class Definitions:
     """`base` holds what the model and the user say, and `names` that with the manuscript's own so far.
 
-    `values` holds the latest number given to each parameter, with the paragraph that gave it.
+    `values` holds the latest number given to each parameter, and `unused` the names whose number no
+    result has followed yet.
     """
 
     def __init__(self, names: Names) -> None:
         self.base = self.names = names
-        self.values: dict[str, tuple[sp.Eq, int]] = {}
+        self.values: dict[str, Value] = {}
+        self.unused: set[str] = set()
 
     def survey(self, value: sp.Expr, name: str = "") -> Survey:
         """What a formula rests on, as the definition of `name` if there is one."""
@@ -110,18 +125,30 @@ class Definitions:
             if all(other.value == first.value for other in others) and not basis.needs:
                 self.names = self.names if _is_circular(first.name, basis) else self.names.with_(first)
 
-    def take_value(self, left: Side, right: Side, paragraph: int) -> bool:
+    def define(self, new: Definition, old: Definition | None) -> None:
+        """Those that were written in terms of the old meaning may or may not follow the new."""
+        for other in list(self.names.definitions.values()) if old and old.value != new.value else ():
+            if other != old and new.name in names_in(other.value) and not other.doubt:
+                self.names = self.names.with_(replace(other, doubt=f"{other} came before {new.name} changed"))
+        self.names = self.names.with_(new)
+
+    def take_value(self, equation: Equation, left: Side, right: Side) -> bool:
         """Keep a number given to a parameter. One for rho is a result if lambda and mu have theirs."""
         name, is_parameter = left.name, self.names.meanings.is_parameter
+        paragraph, prose = equation.passage.paragraph, equation.passage.prose
         if not name or not right.is_number or right.relation != "=" or not self.is_given(name):
             return False
         basis = set(filter(is_parameter, self.survey(left.value).parameters))
-        fresh = {other for other, (_, at) in self.values.items() if paragraph - at <= NEAR}
+        fresh = {other for other, value in self.values.items() if paragraph - value.paragraph <= NEAR}
         defined = self.names.named(name)
         if not is_parameter(name) and (basis <= fresh or (defined and defined.value.has(sp.Add))):
             return False
+        rivalled = name in self.unused & fresh and self.values[name].equation.rhs != right.value
+        rivalled = rivalled or bool(equation.inline and _MORE_NUMBERS.match(prose.text, prose.end))
+        unit = "".join(time_units(" ".join([*equation.chain.words, prose.trail[:40]]))[:1])
+        self.unused.add(name)
         self.values = {x: old for x, old in self.values.items() if is_parameter(x) and x not in basis - fresh}
-        self.values[name] = (sp.Eq(left.value, right.value, evaluate=False), paragraph)
+        self.values[name] = Value(sp.Eq(left.value, right.value, evaluate=False), paragraph, unit, rivalled)
         return True
 
     def proposed(
@@ -138,6 +165,8 @@ class Definitions:
         old = self.names.definitions.get(key_of(name, right.value))
         if old and (old.place, old.value) == (right.place, right.value):
             old = None  # it was borrowed from here
+        if old and equation.inline and in_brackets(equation.passage.prose):
+            return None  # an aside, such as on another author's notation
         if right.is_number and self.names.meanings.understands(name) and not (old and old.value.is_number):
             return None
         if old is None and self.base.meanings.is_shorthand(name) and basis.measures:

@@ -3,70 +3,25 @@
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 
 import sympy as sp
 
-from symq.catalogue import find_family
 from symq.errors import SymqError
 from symq.models.model import Model
 from symq.verify.inputs.pasted import Role, cause
 from symq.verify.manuscript.judging.prose import CASE_HEADING
+from symq.verify.manuscript.judging.queues import other_queues, queues_of
 from symq.verify.manuscript.judging.setting import Setting
-from symq.verify.manuscript.judging.tables import Table
+from symq.verify.manuscript.judging.tables import table_entries
 from symq.verify.manuscript.names import Names
 from symq.verify.manuscript.reading.equations import Equation
 from symq.verify.manuscript.reading.passages import Passage
 from symq.verify.manuscript.results import CLAIM, HEADING, UNCHECKED, Entry, in_one_list
 from symq.verify.manuscript.stated import Stated, stated_model
 from symq.verify.manuscript.walk import Walk
-
-_LAW = r"(?:M|G|GI|D|PH|[EH]_?\w?)"
-_KENDALL = re.compile(
-    rf"(?<![\w/])({_LAW}(?:\^\S+?)?\s*/\s*{_LAW}(?:\s*/\s*(?:inf|∞|\d+|[A-Za-z]?)){{1,3}})", re.ASCII
-)
-
-
-def queue_named(heading: str) -> str | None:
-    """The queue that a heading names in Kendall's notation, by the catalogue's letters."""
-    found = {re.sub(r"\s", "", name).replace("∞", "inf").rstrip("/") for name in _KENDALL.findall(heading)}
-    if len(found) != 1:
-        return None
-    arrival, service, servers, *rest = (*found.pop().split("/"), "")
-    room, sources = (*rest, "", "")[:2]
-    count = servers if servers.isdigit() or servers == "inf" else "c"
-    if sources not in ("", "inf"):
-        return f"{arrival}/{service}/{count}//N"
-    room = "" if room in ("", "inf") else count if room == servers else room if room.isdigit() else "K"
-    return "/".join(filter(None, [arrival, service, count, room]))
-
-
-def queues_of(passages: Sequence[Passage]) -> dict[Passage, str | None]:
-    """The queue that each passage's nearest heading of that kind names."""
-    above: dict[int, str | None] = {}
-    found = {}
-    for passage in passages:
-        if passage.kind == "heading":
-            above = {level: name for level, name in above.items() if level < passage.level}
-            above[passage.level] = queue_named(passage.text)
-        found[passage] = next(filter(None, reversed(above.values())), None)
-    return found
-
-
-def _is_other(queue: str | None, model: Model | None) -> bool:
-    if queue is None or model is None or "/" not in model.name:
-        return False
-    try:
-        family = find_family(queue)
-    except SymqError:
-        return True
-    given = model.values_text()
-    return family.name != model.name or any(
-        given.get(x, size) != size for x, size in family.sizes_in_name.items()
-    )
 
 
 @dataclass
@@ -111,9 +66,12 @@ class PartAudit:
         walk.known.inherit(self.before)
         queues, skipped, heading = queues_of(list(self.of)), [], ""
         for passage in self.part.passages:
-            heading = passage.text if passage.kind == "heading" else heading
-            other = not self.part.chosen and _is_other(queues[passage], self.part.model)
-            doubts = self.stated.doubts + [f"its section is headed {queues[passage]}"] * other
+            if passage.kind == "heading":
+                heading = passage.text
+                walk.glosses.confirmed.clear()
+            doubts = list(self.stated.doubts)
+            if passage.kind in ("display", "table"):
+                doubts += other_queues(passage, queues[passage], self.part.model, self.part.chosen)
             doubts += ["its heading names a special case"] * bool(CASE_HEADING.search(heading))
             walk.usual = replace(walk.usual, model_doubts=doubts)
             try:
@@ -137,7 +95,7 @@ class PartAudit:
         if passage.kind == "heading":
             return [Entry(HEADING, passage.place(), passage.label, passage.text)]
         if passage.kind == "table":
-            found = list(Table(passage, walk.known.names, walk.setting(passage), self.role).entries())
+            found = list(table_entries(passage, walk.known.names, walk.setting(passage), self.role))
         else:
             found = [
                 replace(entry, conditions=(*e.conditions,))

@@ -6,6 +6,7 @@ manuscript's own first results hold. If that leaves a tie, the model is a guess,
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -70,6 +71,10 @@ def stated_model(
     stated.notes += [
         f"{place}: no range is printed, so it is taken as {text}" for place, text in ranges.items()
     ]
+    for row in (row for row in balance.system.rows if row.guessed):
+        prose = row.equation.passage.prose
+        if any(re.search(rf"\$[^$]*\b{x}\b[^$]*\$", prose.opening + prose.closing) for x in row.letters):
+            stated.doubts.append(f"the words round line {row.equation.place.line} may give it another range")
     stated.rivals = balance.rivals
     return stated
 

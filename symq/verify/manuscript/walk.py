@@ -15,8 +15,8 @@ from symq.errors import SymqError
 from symq.expressions.read.indexed import letters_of, parts_of
 from symq.expressions.write.printing import to_text
 from symq.verify.inputs.pasted import cause, passed_over
-from symq.verify.inputs.patterns import INDEX_LETTERS
 from symq.verify.manuscript.definitions import NEAR, Definitions
+from symq.verify.manuscript.judging.glosses import Glosses
 from symq.verify.manuscript.judging.links import Link, Unchecked
 from symq.verify.manuscript.judging.prose import EXCEPTION, doubts_on
 from symq.verify.manuscript.judging.setting import Setting
@@ -28,8 +28,7 @@ from symq.verify.manuscript.trailing import as_meant, attached_to, rivals_of_sho
 from symq.verify.verdict import Verdict
 
 _MOST_IMMINENT = 3
-_LIST = re.compile(r"=\s*\d+[\s$]*,[\s$]*\d")
-_RANGE_FOLLOWS = re.compile(r"[\s,]*for(?: all| every| each| any)?\s*")
+_LIST = re.compile(r"=\s*\d+[\s$]*(?:,|or\b|and\b)[\s$]*\d")
 _MOST_BESIDE = 30  # equations on either side of one that may bear on it
 
 
@@ -63,6 +62,7 @@ class Walk:
         self, names: Names, equations: Sequence[Equation], earlier: Sequence[Equation], usual: Setting
     ) -> None:
         self.known, self.equations = Definitions(names), equations
+        self.glosses = Glosses(names)
         self._last: Side | None = None
         self._explaining: set[Equation] = set()  # those in sentences that are about a name in a display
         self._places = {equation: number for number, equation in enumerate(equations)}
@@ -79,6 +79,8 @@ class Walk:
 
     def entries(self, equation: Equation) -> list[Entry]:
         sides, paragraph = self._sides(equation), equation.passage.paragraph
+        if equation.inline:
+            self.glosses.hear(equation, self.known.names)
         if len(sides) == 1:
             text = " ".join(sides[0].text.split())
             remark = Entry(UNCHECKED, sides[0].place, sides[0].label, text, reason="it is no equation")
@@ -94,7 +96,7 @@ class Walk:
             sides, near, [*(e for e in self._lenders if self._places[e] > at + len(near)), *self._earlier]
         )
         first: Entry | None
-        if self.known.take_value(sides[0], sides[1], paragraph):
+        if self.known.take_value(equation, sides[0], sides[1]):
             note = "a value, for the examples that follow"
             first = entry_of(DEFINITION, sides[0], sides[1], name=sides[0].name, notes=(note,))
         else:
@@ -104,9 +106,11 @@ class Walk:
         if equation.inline:
             return [replace(first, inline=True)] if first and first.kind == DEFINITION else []
         found = [first, *self._links(equation, sides[1:])] if first else [*self._links(equation, sides)]
+        if any(entry.kind != DEFINITION for entry in found):
+            self.known.unused.clear()
         # rho = lambda/mu = 0.8 gives rho its value, where lambda and mu were given in words.
         for number in [side for side in sides[2:] if side.is_number][:1]:
-            self.known.take_value(sides[0], number, paragraph)
+            self.known.take_value(equation, sides[0], number)
         return found
 
     def _later(self, equation: Equation) -> Sequence[Equation]:
@@ -144,8 +148,14 @@ class Walk:
 
     def setting(self, passage: Passage) -> Setting:
         values = self.known.values
-        stale = frozenset(name for name, (_, at) in values.items() if passage.paragraph - at > NEAR)
-        return replace(self.usual, values=[value for value, _ in values.values()], stale=stale)
+        unsure = {name: "is one of several" for name, value in values.items() if value.rivalled}
+        far = (name for name, value in values.items() if passage.paragraph - value.paragraph > NEAR)
+        return replace(
+            self.usual,
+            values=[value.equation for value in values.values()],
+            unsure=unsure | dict.fromkeys(far, "is from an earlier passage"),
+            units=frozenset(value.unit for value in values.values() if value.unit),
+        )
 
     def _setting_of(self, equation: Equation) -> Setting:
         """An equation in another sentence is no condition on this one, though n > 0 there may be."""
@@ -171,24 +181,18 @@ class Walk:
                 or (c.has(sp.Eq) and (loose or (other, c) not in cases))
             )
         ]
-        ranges = [
-            c
-            for other, c in beside
-            if other in after[:1] and _RANGE_FOLLOWS.fullmatch(other.passage.prose.lead) and not c.has(sp.Eq)
-            if {symbol.name for symbol in c.free_symbols} & INDEX_LETTERS
-        ]
         whole = self.known.survey(sp.Tuple(*(side.value for side in equation.sides if side.readings)))
         offers = filter(None, map(self.known.offered, after))
         return replace(
             self.setting(equation.passage),
-            conditions=[*equation.conditions, *ranges],
+            conditions=[*equation.conditions, *equation.ranges],
             remote=[c for other, c in beside if other in before and c not in nearby and isinstance(c, sp.Eq)],
             nearby=list(dict.fromkeys(nearby)),
             imminent=[found for found in offers if self.known.rank(found) == 0][:_MOST_IMMINENT],
             doubts=[*equation.doubts, *doubts_on(equation.passage)],
             prose=equation.passage.prose,
             indices=frozenset(whole.letters.keys() - whole.loose),
-            has_words=bool(equation.chain.words),
+            words=equation.chain.words,
             premise=equation.chain.premise,
         )
 
@@ -224,7 +228,7 @@ class Walk:
             if not known.survey(side.value, new.name).needs:
                 new = replace(new, value=side.value)
                 break
-        known.names = known.names.with_(new)
+        known.define(new, old)
         if known.names.model is None:  # then every plain name is taken as given
             needs = [name for name in needs if not (parts := parts_of(name)) or parts.letters]
         if needs:
@@ -272,12 +276,21 @@ class Walk:
         """The verdict on a link, with what the manuscript goes on to say of its names."""
         names, conditions = as_meant(self.known, equation, self._later(equation))
         setting = self._setting_of(equation)
-        ranges = (c for c in setting.conditions if c not in equation.conditions)
-        setting = replace(setting, conditions=[*conditions, *ranges], hints=hints)
+        setting = replace(setting, conditions=[*conditions, *equation.ranges], hints=hints)
         link = Link(names, before, side, setting)
-        verdict = link.verdict()
+        used = link.survey
+        verdict = self.glosses.weighed(link.verdict(), link)
         taken = [d for d in names.definitions.values() if d not in self.known.names.definitions.values()]
         notes = [f"it is read with {d}" for d in taken if d.name in link.survey.defined and not verdict]
+        later = (d for d in self.known.names.definitions.values() if d.name in used.defined and verdict)
+        notes += [
+            f"it rests on {d}, which comes after it"
+            for d in later
+            if d.place.file == side.place.file
+            and d.place.line > side.place.line
+            and d not in taken
+            and not used.measures
+        ]
         cases = [to_text(c) for c in conditions if speaks_of_a_name(self.known, c)]
         verdict = replace(verdict, narrowed=(*verdict.narrowed, *cases))
         for rival, is_beside in self._rivals(equation, names, sp.Tuple(before.value, side.value)):

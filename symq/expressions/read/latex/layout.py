@@ -6,7 +6,8 @@ What is taken out is replaced by as many spaces, so that every offset still find
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import accumulate
 
 from symq.errors import LimitError
@@ -18,7 +19,7 @@ TEXT = r"\\(?:text(?:rm|it|bf|sf|normal|up)?|mbox|hbox|(?:short)?intertext)(?![A
 _BRACKET = re.compile(r"\\(?:begin|end)\s*\{[^{}]*\}|\\.|[(){}\[\]]", re.DOTALL)
 _UNSEEN = re.compile(
     rf"\\(?:label|tag\*?|vspace\*?|[hv]?phantom|color|noalign|(?:short)?intertext|footnote)\s*{BRACED}"
-    r"|\\(?:nonumber|notag|pause|hline|qedhere|allowdisplaybreaks|displaybreak)(?![A-Za-z])|\\l?eqno.*"
+    r"|\\(?:nonumber|notag|pause|hline|qedhere|qed|(?:black)?square|Box|allowdisplaybreaks|displaybreak)(?![A-Za-z])|\\l?eqno.*"
     r"|\\(?:begin|end)\s*\{(?:equation|align|gather|eqnarray|multline|displaymath|math)\*?\}"
 )
 _WRAPPER = re.compile(
@@ -30,6 +31,17 @@ _TABLE = re.compile(
 _OPTIONS = re.compile(rf"\s*(?:\[[tbc]\])?\s*{BRACED}")
 _STARTS_ROW = re.compile(r"(?:^|\\\\|\\q?quad|\\implies|\\iff|[Rr]ightarrow|[,:&])\s*$")
 _LONGEST_LOOK = 200
+# 0.8(5) is as often a product, so brackets mark a period only straight after the point.
+_RECURRING = re.compile(
+    r"(?P<whole>\d{1,30})\.(?P<fixed>\d{0,30})"
+    r"(?:\\(?:overline|bar|dot)\s*\{(?P<over>\d{1,30})\}|(?<=\.)\((?P<round>\d{1,30})\))"
+)
+_SHAPES = {"mathcal": "cal", "mathbf": "bold", "boldsymbol": "bold", "bm": "bold"}
+_SHAPED = re.compile(  # but for a bold E or P before a bracket, which is an operator
+    rf"\\(?P<font>{'|'.join(_SHAPES)})(?![A-Za-z])\s*(?!\{{?[EP]\}}?\s*(?:[(\[]|\\left|\\\{{|\\[bB]ig))"
+    r"(?:\{\s*(?P<braced>\\[A-Za-z]+|[A-Za-z])\s*\}|(?P<bare>\\[A-Za-z]+|[A-Za-z]))"
+    r"|\\var(?P<variant>epsilon|theta|rho|phi|sigma|pi)(?![A-Za-z])"
+)
 
 
 def closing(text: str, start: int) -> int | None:
@@ -109,11 +121,37 @@ def without_layout(text: str) -> str:
 
 
 def spelt_out(text: str) -> str:
-    r"""One side in the reader's terms: plain TeX's `\cases` as an environment, a decimal comma as a point."""
+    r"""One side in the reader's terms, with cases, numbers and ranges in their usual forms."""
     while (match := re.search(r"\\cases\s*(?=\{)", text)) and (end := closing(text, match.end())):
         rows = re.sub(
             r"&(.*?)(?=\\cr|\\\\|$)", r"&\\text{\1}", text[match.end() + 1 : end - 1], flags=re.DOTALL
         )
         text = rf"{text[: match.start()]}\begin{{cases}}{rows}\end{{cases}}{text[end:]}"
     text = re.sub(r"[_^]\{\s*\}", "", text)
-    return re.sub(r"(?<![\d.])(0|\d+(?!\{,\}\d{3}(?!\d)))\{,\}(?=\d)", r"\1.", text)
+    text = re.sub(r"(?<![\d.^_])(\d{1,3})((?:\\,\d{3})+)(?!\d)", lambda m: m[0].replace("\\,", ""), text)
+    text = re.sub(r"=\s*\\overline\s*\{([^{},]+),([^{},]+)\}", r"= \1, \\dots, \2", text)
+    text = re.sub(r"\\textbf\s*(?=\{\s*(?:if|for|when|and|or|otherwise|else)\b)", r"\\text", text)
+    text = re.sub(r"(?<![\d.])(0|\d+(?!\{,\}\d{3}(?!\d)))\{,\}(?=[\d(])", r"\1.", text)
+    return _RECURRING.sub(_as_fraction, text)
+
+
+def _as_fraction(decimal: re.Match[str]) -> str:
+    whole, fixed, period = decimal["whole"], decimal["fixed"], decimal["over"] or decimal["round"]
+    top = int(whole + fixed + period) - int(whole + fixed)
+    return rf"(\frac{{{top}}}{{{'9' * len(period)}{'0' * len(fixed)}}})"
+
+
+def told_apart(texts: Sequence[str]) -> Callable[[str], str]:
+    r"""Renames each letter that stands both plain and in another shape: \mathcal{W} beside W is W_cal.
+
+    A letter that has one shape only keeps its name, since an author may set every load as \varrho.
+    """
+    plain = " ".join(_SHAPED.sub(" ", re.sub(TEXT + r"\s*" + BRACED, " ", text)) for text in texts)
+    letters = {letter.lstrip("\\") for letter in re.findall(r"\\[A-Za-z]+|[A-Za-z]", plain)}
+
+    def renamed(found: re.Match[str]) -> str:
+        letter = (found["variant"] or found["braced"] or found["bare"]).lstrip("\\")
+        shape = _SHAPES.get(found["font"], "var")
+        return rf"\mathit{{{letter}\_{shape}}}" if letter in letters else found[0]
+
+    return partial(_SHAPED.sub, renamed)

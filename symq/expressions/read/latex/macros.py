@@ -1,7 +1,7 @@
 r"""An author's macros, expanded as TeX would expand them, with every piece keeping the line it came from.
 
-Only plain substitution is done. A definition that needs TeX's own logic, such as `\ifx`, is left out, so its
-command stays unknown and a formula that uses it is refused.
+Only plain substitution is done, and switches made by `\newif` are obeyed. A definition that needs TeX's own
+logic, such as `\ifx`, is left out, so its command stays unknown and a formula that uses it is refused.
 """
 
 from __future__ import annotations
@@ -24,6 +24,9 @@ _PIECE = re.compile(
     r"|\\[A-Za-z@]+|\\[\s\S]|#\d|\n|[ \t]+|[^\W\d_]+|[\s\S]"
 )
 _LOGIC = re.compile(r"\\(if(?!f$)\w*|expandafter|noexpand|csname|futurelet|\w*@[\w@]*|If\w+)")
+_OPENS = re.compile(r"\\if(?!f$|thenelse$|toggle$|bool$)\w*")
+_STRUCK = (r"\deleted", r"\replaced", r"\sout", r"\DIFdel")  # text that a revision has taken out
+_TURNING = re.compile(r"\\(\w+)(true|false)")
 _COMMANDS = (r"\newcommand", r"\renewcommand", r"\providecommand", r"\DeclareRobustCommand")
 _DEFS = (r"\def", r"\gdef", r"\edef", r"\xdef")
 _DOCUMENT_COMMANDS = (r"\NewDocumentCommand", r"\RenewDocumentCommand", r"\DeclareDocumentCommand")
@@ -84,11 +87,12 @@ class Macros:
 
     def __init__(self, load: Loader | None = None) -> None:
         self.known: dict[str, Macro] = {}
-        self.load, self._added = load, 0
+        self.load, self._added, self._scanned = load, 0, 0
         self._rest: list[Piece] = []
         self.by_tex = True  # the programs that show Markdown differ on whether a group ends a definition
         self._scopes: Scopes[Macro] = Scopes(self.known, True)
         self._is_global = False
+        self._switches = {r"\iftrue": True, r"\iffalse": False}
 
     def expanded(self, text: str) -> str:
         return "".join(piece.text for piece in self.expand(pieces_of(text)))
@@ -124,11 +128,40 @@ class Macros:
             self._let()
         elif name in (r"\DeclareMathOperator", r"\DeclarePairedDelimiter", *_DOCUMENT_COMMANDS):
             self._declare(command)
+        elif name in _STRUCK and self._peek() in ("{", "["):
+            self._optional()
+            first = self._argument()
+            if name == r"\replaced":
+                self._argument()
+                self._rest += reversed(first)
+        elif name == r"\newif":
+            self._switches[self._word()] = False
+        elif (turned := _TURNING.fullmatch(name)) and rf"\if{turned[1]}" in self._switches:
+            self._switches[rf"\if{turned[1]}"] = turned[2] == "true"
+        elif name in self._switches or (name == r"\if" and self._peek() == "0"):
+            self._branch(self._switches.get(name, False))
         elif name in _INCLUDES and self.load:
             self._include(command, self.load)
         else:
             return False
         return True
+
+    def _branch(self, holds: bool) -> None:
+        """Leave only what TeX would set of a conditional. One that never ends is left as it is."""
+        branches, depth = [list[Piece]()], 0
+        for taken, piece in enumerate(reversed(self._rest), start=1):
+            if depth == 0 and piece.text == r"\fi":
+                self._rest[-taken:] = [*branches, []][not holds][::-1]
+                return
+            if depth == 0 and piece.text == r"\else":
+                branches.append([])
+                continue
+            declared = branches[-1] and branches[-1][-1].text == r"\newif"
+            depth += bool(_OPENS.fullmatch(piece.text) and not declared) - (piece.text == r"\fi")
+            branches[-1].append(piece)
+            self._scanned += 1
+            if self._scanned > 10 * MAX_PIECES:
+                raise LimitError(f"{piece.place}: conditionals pass the limit of {10 * MAX_PIECES:,} pieces")
 
     def _peek(self) -> str:
         """The next piece after any space, which stays where it is."""

@@ -126,6 +126,8 @@ def script(cursor: Cursor, sign: Node) -> list[Node]:
 
 def _subscript(nodes: list[Node]) -> str:
     """`_1_2` for the subscript 1,2, and `[n+1]` for one that is arithmetic."""
+    if len(nodes) == 1 and nodes[0].is_group("(") and any(x.is_sign(",") for x in nodes[0].children):
+        nodes = nodes[0].children
     plain = _unfonted(nodes)
     words = ("letters", "greek", "word", "text", "number")
     if all(node.kind in words or node.is_sign(",", r"\min", r"\max", r"\infty", r"\_") for node in plain):
@@ -220,7 +222,8 @@ def _head(cursor: Cursor, inside: bool) -> tuple[str, bool]:
 def _expectation(head: str, operator: bool, cursor: Cursor) -> str | None:
     """`E[S^2]` from any of its spellings, or None where the E or P is an ordinary symbol."""
     name = EXPECTATIONS[head]
-    if name == "E" and cursor.peek().is_sign("^") and cursor.peek(2).is_group("(", "["):
+    squared_first = name == "E" and cursor.peek().is_sign("^") and cursor.peek(2).is_group("(", "[")
+    if squared_first:
         caret, exponent, group = cursor.take(), cursor.take(), cursor.take()
         cursor.put_back(group, caret, exponent)
     group = cursor.peek()
@@ -231,6 +234,8 @@ def _expectation(head: str, operator: bool, cursor: Cursor) -> str | None:
         inside = normalise(flat(cursor.take().children))
         if not inside:
             raise Mistake("these brackets are empty", group.place)
+        if name == "E" and not squared_first and any(node.is_sign("+", "-") for node in group.children):
+            inside = _with_power(inside, cursor)
         return f"{name}[{inside}]"
     if operator and name != "P" and group.kind in ("letters", "greek"):
         variable = read_name(cursor, arguments=False)
@@ -239,6 +244,21 @@ def _expectation(head: str, operator: bool, cursor: Cursor) -> str | None:
             variable += flat([caret, Node("group", INVISIBLE, caret.place, script(cursor, caret))])
         return f"{name}[{normalise(variable)}]"
     return None
+
+
+def _with_power(inside: str, cursor: Cursor) -> str:
+    """Probabilists write E(X - m)^2 for the mean of the square, and others for the square of the mean."""
+    if not cursor.peek().is_sign("^"):
+        return inside
+    caret = cursor.take()
+    exponent = Node("group", INVISIBLE, caret.place, script(cursor, caret))
+    if flat(exponent.children) == "+":
+        return f"max({inside},0)"
+    refusal = "ambiguous: write E[(...)^2] or (E[...])^2"
+    if takes_second(caret.place, "the power outside the mean", "the power inside the mean", refusal):
+        return normalise(f"({inside}){flat([caret, exponent])}")
+    cursor.put_back(caret, exponent)
+    return inside
 
 
 def _scripts(name: str, cursor: Cursor) -> str:
@@ -309,7 +329,11 @@ def read_name(cursor: Cursor, inside: bool = False, arguments: bool = True) -> s
     group = cursor.peek()
     if not arguments or name == "e":
         return name
-    return _called(name, cursor.take()) if _is_argument(group) or _is_call(name, group) else name
+    # The brackets of mu (lambda_2)^2 only keep the two scripts apart.
+    powered = written.kind == "greek" and name.islower() and cursor.peek(1).is_sign("^")
+    powered = powered and [node.kind for node in group.children[:2]] == ["greek", "sign"]
+    called = (_is_argument(group) and not powered) or _is_call(name, group)
+    return _called(name, cursor.take()) if called else name
 
 
 def _is_call(name: str, group: Node) -> bool:

@@ -11,6 +11,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from symq.expressions.read.latex.clauses import NEGATING
@@ -71,7 +72,8 @@ class Side:
 class Chain:
     """Sides joined by relations. A `premise` stands before an arrow, and `premises` before this chain.
 
-    `break_before` is what parts it from the row above, if that is only a line break and spacing.
+    `break_before` is what parts it from the row above, if that is only a line break and spacing. It is
+    `unsure` if one of its rows may continue another equation.
     """
 
     sides: list[Side]
@@ -79,6 +81,7 @@ class Chain:
     premise: bool = False
     premises: list[Chain] = field(default_factory=list)
     break_before: str = ""
+    unsure: bool = False
 
     @property
     def text(self) -> str:
@@ -103,12 +106,14 @@ def _tokens(text: str) -> Iterator[_Token]:
         place = end
     solid = [token for token in found if token.kind != "space"]
     around = {id(t): pair for t, *pair in zip(solid, [None, *solid], [*solid[1:], None], strict=False)}
+    unmarked = [token for token in solid if token.text != "&"]
+    left_sides = {id(token) for token, after in pairwise(unmarked) if after.kind in ("=", "≈")}
     for token in found:
         if token.kind == "words":
             before, after = around[id(token)]
             tight = not re.search(r"\{.*\s", token.text) and token.text[-1] == "}"
             opens = before is None or before.kind in ("row", "gap", "stop", "arrow")
-            follows = after and ((opens and after.kind in ("=", "≈")) or (tight and after.text[0] in "(["))
+            follows = (opens and id(token) in left_sides) or (after and tight and after.text[0] in "([")
             scripted = (after and after.text in "_^") or (before and before.text in "_^")
             letter = re.search(r"\{[de]\}$", token.text)
             if follows or scripted or letter or (before and before.kind in _JOINING):
@@ -213,7 +218,7 @@ class _Reader:
         self.leading: list[str] = []
         self.premises: list[Chain] = []
         self.main: Chain | None = None  # what a row that begins with = continues, and no remark beside it
-        self.in_margin = False
+        self.in_margin = self.was_in_margin = False
         self.closed = False  # by a full stop
 
     def read(self, segment: _Segment, following: _Segment) -> None:
@@ -229,12 +234,13 @@ class _Reader:
         if continues:
             chain = self.main if self.main and segment.follows("row") else self.chains[-1]
             chain.sides += sides[1:]
+            chain.unsure |= chain is not self.chains[-1] and not self.was_in_margin
             self.open, self.targets = [chain], []
         elif (
             inner
             and len(sides) == 1
             and self.chains
-            and not (broken and _is_factor(inner[1]))
+            and not ((broken or self.open) and _is_factor(inner[1]))
             and closing(inner[0], inner[0].index("(")) in (len(inner[0]), len(inner[0]) - 1)
         ):
             self._aside(inner[1])
@@ -264,6 +270,7 @@ class _Reader:
                 w for w in words if NEGATING.search(w) or not (leads_on and _LEAD_IN.fullmatch(w))
             ]
         marks = sum(token.text == "&" for token in segment.after)
+        self.was_in_margin = self.in_margin
         self.in_margin = not breaks and bool(self.chains) and (self.in_margin or marks > 1)
         if segment.follows("arrow"):
             self.premises = self.open or self.chains[-1:]
@@ -314,11 +321,53 @@ def statements(text: str) -> list[Chain]:
     >>> [(chain.text, chain.conditions) for chain in statements(r"a &= b \\ &= c \quad (n > 0) \\ d = e")]
     [('a = b = c', ['n > 0']), ('d = e', [])]
     """
-    reader, segments = _Reader(), _segments(without_layout(text))
-    for segment, following in zip(segments, segments[1:], strict=False):
-        reader.read(segment, following)
-    reader._part(segments[-1], False)
-    return [case for chain in reader.chains for case in _cases(chain)]
+    found = []
+    for column in (columns := _columns(without_layout(text))):
+        reader, segments = _Reader(), _segments(column)
+        for segment, following in pairwise(segments):
+            reader.read(segment, following)
+        reader._part(segments[-1], False)
+        found += [case for chain in reader.chains for case in _cases(chain)]
+    return (
+        found
+        if len(columns) == 1
+        else sorted(found, key=lambda chain: text.count("\\\\", 0, chain.sides[0].row))
+    )
+
+
+def _columns(text: str) -> list[str]:
+    """Where equations stand side by side and go on downwards, each column with the others blanked."""
+    rows: list[list[list[_Token]]] = [[[]]]
+    for token in (token for token in _tokens(text) if token.kind != "space"):
+        if token.kind == "row":
+            rows.append([[]])
+        elif token.text == "&":
+            rows[-1].append([])
+        elif token.kind != "gap":
+            rows[-1][-1].append(token)
+    starts, goes_on = {0}, False
+    for cells in rows:
+        for start in starts - {0}:
+            goes_on |= next((cell[0].kind for cell in cells[start:] if cell), "") in _JOINING
+        for i, (cell, following) in enumerate(pairwise(cells)):
+            is_left = cell and cell[0].kind not in _JOINING and not any(t.kind in _RELATIONS for t in cell)
+            if is_left and following and following[0].kind in ("=", "≈") and not (i and _dangles(cells[:i])):
+                starts.add(i)
+    if not goes_on or len(starts) < 2:
+        return [text]
+    columns = []
+    for start, end in pairwise([*sorted(starts), len(text)]):
+        others = (token for cells in rows for cell in (*cells[:start], *cells[end:]) for token in cell)
+        letters = list(text)
+        for token in others:
+            letters[token.place : token.place + len(token.text)] = " " * len(token.text)
+        columns.append(re.sub(r"&(?=[\s&]*(?:\\\\|$))", " ", "".join(letters)))
+    return columns
+
+
+def _dangles(cells: list[list[_Token]]) -> bool:
+    """Whether the cells are empty or end in an operator, so that the next one is no equation's start."""
+    return next((cell[-1].kind for cell in reversed(cells) if cell), "=") in _JOINING
 
 
 def _cases(chain: Chain) -> list[Chain]:

@@ -45,6 +45,7 @@ _ADVICE = {
     r"\%": "write a percentage as a decimal",
     "_": "a subscript may stand only on a symbol",
     "'": "a prime may stand only on a symbol",
+    r"\in": "membership of a set is read only in a range, such as n \\in \\{0, \\dots, K\\}",
     r"\sim": "write \\approx for an approximation",
 }
 
@@ -370,6 +371,13 @@ class _Translator:
         if len(signs) == 2 and set(signs) <= {"<", "<="} and not above:
             return _list(place, sides[1], stepped(sides[0], signs[0], "+"), stepped(sides[2], signs[1], "-"))
         refusal = f"give both limits, as in {node.text}_{{k=0}}^{{c}}"
+        if any(part.is_sign(r"\in", r"\substack") for part in below):
+            raise Mistake(
+                "a sum over a set is not read; check its value as a measure, such as P[...] or E[...]", place
+            )
+        if signs in (["<"], ["<="]) and node.text == r"\sum" and not above and len(sides[0].children) == 1:
+            guess(place, f"the sum over {below[0].text} lacks a lower limit, and is taken from 0", refusal)
+            return _list(place, sides[0], token("NUMBER", "0", place), stepped(sides[1], signs[0], "-"))
         index = sides[0].children if signs == ["="] else below or self._subscript_ahead()
         if node.text != r"\sum" or len(index) != 1 or not begins_name(index[0]):
             raise Mistake(refusal, place)

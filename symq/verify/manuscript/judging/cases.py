@@ -34,7 +34,15 @@ class Kind(Enum):
     NUMBER = auto()  # a size or an index is a small number
     PARITY = auto()
     SHAPE = auto()  # a time that was left out has a particular distribution
-    LIMIT = auto()  # a parameter goes to an end of its range, and the ratio of the two sides to 1
+    LIGHT = auto()  # few arrive
+    SMALL = auto()  # another real value is as small as it can be
+    HEAVY = auto()  # one is as large as it can be
+    LARGE = auto()  # a size is
+
+    @property
+    def is_limit(self) -> bool:
+        """In a limit, the ratio of the two sides only tends to 1."""
+        return self in (Kind.LIGHT, Kind.SMALL, Kind.HEAVY, Kind.LARGE)
 
 
 @dataclass(frozen=True)
@@ -62,8 +70,8 @@ def holding(statement: Statement, clock: Clock) -> Iterator[Case]:
 def _agrees(trial: Trial, kind: Kind) -> bool:
     if trial.outcome != "fails":
         return trial.outcome == "holds"
-    close = 1e-2 if kind == Kind.LIMIT else 1e-8
-    return trial.error < close or (trial.claimed == 0 and bool(abs(trial.actual) < close**2))
+    close = 1e-2 if kind.is_limit else 1e-8
+    return trial.error < close or (trial.claimed == 0 and bool(abs(trial.actual or 0) < close**2))
 
 
 def _cases(statement: Statement) -> Iterator[Case]:
@@ -88,9 +96,15 @@ def _cases(statement: Statement) -> Iterator[Case]:
         shapes = " and ".join(type(law).__name__ for law in statement.specimens.chosen(choice).values())
         yield Case(Kind.SHAPE, f"{shapes.lower()} distributions", partial(_set, CHOICE, fmpq(choice), ()))
     for x in wholes:
-        yield Case(Kind.LIMIT, f"large {x}", partial(_enlarged, space, x))
-    for x, (factor, name) in product(reals, ((fmpq(2), "large"), (fmpq(1, 2), "small"))):
-        yield Case(Kind.LIMIT, f"{x} as {name} as it can be", partial(_pushed, space, x, factor))
+        yield Case(Kind.LARGE, f"large {x}", partial(_enlarged, space, x))
+    for x in reals:
+        small = Kind.LIGHT if _is_traffic(x) else Kind.SMALL
+        yield Case(small, f"{x} as small as it can be", partial(_pushed, space, x, fmpq(1, 2)))
+        yield Case(Kind.HEAVY, f"{x} as large as it can be", partial(_pushed, space, x, fmpq(2)))
+
+
+def _is_traffic(x: sp.Symbol) -> bool:
+    return x.name.startswith("lambda")
 
 
 def _set(x: sp.Symbol, value: fmpq, times: tuple[sp.Symbol, ...], point: Point) -> Point:
@@ -105,7 +119,7 @@ def _with_parity(x: sp.Symbol, odd: int, point: Point) -> Point:
 
 def _enlarged(space: Space, x: sp.Symbol, point: Point) -> Point:
     """The limit exists only at a load below 1, so the rate of arrivals is lowered."""
-    lighter = {y: point[y] / 10 for y in space.symbols if y.name.startswith("lambda")}
+    lighter = {y: point[y] / 10 for y in space.symbols if _is_traffic(y)}
     return {**point, **lighter, x: fmpq(_LARGE)}
 
 

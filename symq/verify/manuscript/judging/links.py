@@ -18,6 +18,7 @@ import sympy as sp
 
 from symq.deadline import Clock
 from symq.errors import InputError, SymqError
+from symq.expressions.names import find_name
 from symq.expressions.read.formulas import Formula
 from symq.expressions.read.indexed import letters_of
 from symq.expressions.write.printing import to_text
@@ -26,8 +27,8 @@ from symq.verify.claim import Judge, best_reading, doubted
 from symq.verify.inputs.pasted import cause
 from symq.verify.inputs.patterns import INDEX_LETTERS
 from symq.verify.inputs.wording import free_symbols
-from symq.verify.manuscript.judging.cases import Case, Kind, holding
-from symq.verify.manuscript.judging.prose import changes_a_value, is_foreign, naming
+from symq.verify.manuscript.judging.cases import Case, holding
+from symq.verify.manuscript.judging.prose import changes_a_value, is_foreign, naming, time_units
 from symq.verify.manuscript.judging.setting import (
     Setting,
     coefficients,
@@ -42,6 +43,8 @@ from symq.verify.verdict import Counterexample, Verdict
 
 SCREEN, CONFIRM, REPAIR = range(3)  # how much work goes into a verdict
 _TWINS = {"W": "Wq", "L": "Lq"}  # some texts write the first for the second
+_CALL = re.compile(r"(\\?[A-Za-z]+(?:_\{?\w+\}?)?)\s*(?:\\left)?\([^()]*\)")
+_MIXED_UNITS = "its numbers are in different units of time, which symq does not convert"
 _MOST_EXCUSES = 6
 _LARGEST_USUAL = 6  # a larger number in a formula was most likely a parameter's value
 Conditions = Sequence[sp.Basic]
@@ -74,9 +77,16 @@ class Link:
     def holds(self) -> bool:
         return not self.survey.needs and self._holding(()) is not None
 
+    def fails(self) -> bool:
+        with suppress(SymqError):
+            return not self.survey.needs and self.attempt(effort=SCREEN).verdict == "refuted"
+        return False
+
     def as_cell(self) -> tuple[Verdict, bool]:
         """The verdict on a table's cell, and whether the table itself gave all the values."""
         values = [value for value in self._values() if not self._derived([value])]
+        if len(self.setting.units) > 1 and values[1:]:
+            raise InputError(_MIXED_UNITS)
         if self._derived(self.setting.conditions):  # with rho given, lambda follows from the others
             values = [value for value in values if value.lhs.name != "lambda"]
         verdict = self._at(values)
@@ -162,6 +172,9 @@ class Link:
 
     def _judged(self) -> Verdict:
         worked, values = self._is_worked(), self._values()
+        units = self.setting.units | {*time_units(" ".join(self.setting.words))[:1]}
+        if len(units) > 1 and values and (worked or self.after.is_number):
+            raise Unchecked(_MIXED_UNITS)
         verdict = (self._holding(values) if worked and values else None) or self.attempt()
         if verdict:
             return self._noted(verdict)
@@ -182,7 +195,7 @@ class Link:
             repaired = self.attempt(effort=REPAIR)
             verdict = repaired if repaired.verdict == "refuted" else verdict
         exact = [
-            case.text for case in cases if case.kind != Kind.LIMIT and case.text not in (verdict.hint or "")
+            case.text for case in cases if not case.kind.is_limit and case.text not in (verdict.hint or "")
         ]
         caution = f"it seems to hold for {' or '.join(exact[:3])}; see whether the text assumes that"
         return replace(verdict, warnings=(*verdict.warnings, *[caution] * bool(exact)))
@@ -206,7 +219,7 @@ class Link:
         for case in cases:
             if words := naming(prose, case):
                 return [f"it seems to hold for {case.text}, which the text may mean by '{words}'"]
-        exact = (case for case in cases if case.kind != Kind.LIMIT and is_foreign(prose))
+        exact = (case for case in cases if not case.kind.is_limit and is_foreign(prose))
         return [f"it seems to hold for {case.text}, and symq reads only English words" for case in exact][:1]
 
     def _excused(self) -> Verdict | None:
@@ -271,8 +284,8 @@ class Link:
         verdict = self._at(values)
         doubts = self._doubts(verdict)
         if verdict.counterexample:
-            stale = [value.lhs for value in values if value.lhs.name in self.setting.stale]
-            doubts += [f"the value of {name} is from an earlier passage" for name in stale[:1]]
+            unsure = [value.lhs.name for value in values if value.lhs.name in self.setting.unsure]
+            doubts += [f"the value of {name} {self.setting.unsure[name]}" for name in unsure[:1]]
             if words := changes_a_value(self.setting.prose):
                 doubts.append(f"the word '{words}' may change a value")
             doubts += [f"the value of {v.lhs} may be rounded" for v in values if looks_rounded(v.rhs)]
@@ -306,11 +319,25 @@ class Link:
         for size in self.meanings.sizes():
             if size.name in found.point and size.name not in setting.spelled:
                 doubts.append(f"the manuscript never names {size}, and may fix it or give it another letter")
+        for side in (self.before, self.after):
+            head = side.value.is_Mul and (call := _CALL.fullmatch(side.text)) and call[1]
+            if (
+                head
+                and (side is self.before or f"{head}(" in setting.prose.so_far)
+                and self._is_measure(head)
+            ):
+                doubts.append(f"{side.text} is read as a product, and may be {head} at another argument")
+        if (power := self.before.value).is_Pow and power.exp.is_Symbol and self._is_measure(str(power.base)):
+            doubts.append(f"{self.before.text} is read as a power, and may be a name")
         if "no real value" in found.claimed:
             doubts.append("a condition under which both sides have a value may be understood")
         if self.after.is_number:
             doubts += doubts_on_number(self.after, found, setting)
         return list(dict.fromkeys(filter(None, doubts)))
+
+    def _is_measure(self, written: str) -> bool:
+        name = find_name(written, [*self.survey.measures, *self.survey.defined])
+        return name is not None and bool(self.meanings.survey(sp.Symbol(name)).measures)
 
     def _other_meanings(self) -> Iterator[str]:
         """Readings that the manuscript does not state here, under which the link would hold."""

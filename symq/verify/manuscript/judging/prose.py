@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
+from symq.expressions.read.latex.clauses import NEGATING
 from symq.verify.manuscript.judging.cases import Case, Kind
 from symq.verify.manuscript.reading.passages import Passage, Prose, in_words
 
@@ -35,13 +36,21 @@ _REGIME = _words(
     r"|(?:first|leading)[- ]order|in the limit|special case)\b"
 )
 EXCEPTION = _words(
-    r"\b(?:unless|except|other than|apart from|but for|not only|in general|as in the case)\b[^,;:]*"
+    r"(?:\b(?:other than|apart from|but for|as for|not only|in general|as in the case|otherwise|else)\b"
+    rf"|{NEGATING.pattern.replace('|not|non|', '|')})[^,;:]*"
+)
+_ALTERED = _words(r"\b(?:doubl(?:ed|ing)|halv(?:e[ds]?|ing)|tripl(?:ed|ing)|twice as)\b")
+_TO_SOLVE = _words(
+    r"\b(?:(?:at|for) which|such that|solv\w+|solution (?:of|to)|root of|requir\w+)(?=[\s,:]*$)"
 )
 CASE_HEADING = _words(r"\b(?:case|limit|limiting)\b|=")
 _MARKED_SIGN = re.compile(r"\\(?:stackrel|overset)\s*\{[^{}]*(?:[=<>]|\\to)")
 _CHANGE = _words(
     r"\b(?:halv\w+|half|doubl\w+|twice|tripl\w+|increas\w+|decreas\w+|reduc\w+|rais\w+|lower\w*|rises?|drops?"
     r"|add\w*|another|second \w+|extra|faster|slower|instead|replac\w+|upgrad\w+|hir\w+)\b"
+)
+_TIME_UNIT = _words(
+    r"\b(hour|hr|minute|min|sec|day|week|month|year)s?\b|(?:\bper |/)(s)econd|\b(s)econds|/\s*(h|s)\b"
 )
 _ENGLISH = _words(
     r"\b(?:the|is|are|we|and|of|that|with|this|then|hence|thus|therefore|where|gives|by|to|it|for|which|from)\b"
@@ -52,6 +61,8 @@ _NUMBERS = (
     "two|pair|both",
     "three",
 )
+_TENDING = r"limit|asymptot\w+|approach\w*|tend(?:s|ing)?|close to|near\w*"
+_TENDING += r"|(?<=\\)(?:to|(?:right|up)arrow|gg|ll|approx)"
 _TOPICS = {
     Kind.EQUAL: r"equal\w*|same|coincid\w+|identical|alike|balanced|match\w*|critical\w*|symmetric\w*"
     r"|homogeneous|unit(?:y| load)|as (?:fast|many|large) as|no (?:waiting|queue|buffer|room)|loss system"
@@ -61,10 +72,10 @@ _TOPICS = {
     r"|(?:rate|mean)s? (?:of |is |equal to |to be )?(?:one|1|unity)",
     Kind.PARITY: r"(?:is|be|are) (?:even|odd)|(?:even|odd)(?= (?:[$\\]|values|numbers|ind|states))|parity",
     Kind.SHAPE: r"exponential\w*|memoryless|deterministic|constant|fixed|Erlang|geometric\w*|M/[MD]/\w",
-    Kind.LIMIT: r"heav\w+|light\w*|saturat\w+|overload\w*|limit|asymptot\w+|approach\w*|tends?|tending"
-    r"|large\w*|small\w*|infinite\w*|unlimited|unbounded|ample|grow\w*|vanish\w*|negligibl\w+|instant\w*"
-    r"|immediate\w*|close to|near\w*|never|no|without|absen\w+|patient|reliable|high|low"
-    r"|(?<=\\)(?:to|(?:right|up|down)arrow|gg|ll|approx)",
+    Kind.LIGHT: rf"{_TENDING}|light\w*|small\w*|low|rare\w*",
+    Kind.SMALL: rf"{_TENDING}|small\w*|vanish\w*|negligibl\w+|never|no|without|absen\w+|patient|reliable",
+    Kind.HEAVY: rf"{_TENDING}|heav\w+|saturat\w+|overload\w*|large\w*|high|instant\w*|immediate\w*",
+    Kind.LARGE: rf"{_TENDING}|large\w*|infinite\w*|unlimited|unbounded|ample|grow\w*",
 }
 
 
@@ -74,7 +85,9 @@ def doubts_on(passage: Passage) -> list[str]:
     found = [
         *(clause for text in (prose.opening, prose.closing) for clause in _conditions(text)),
         *(x[0] for text in (prose.opening, prose.closing) for x in _REGIME.finditer(_FORMULA.sub("", text))),
-        *EXCEPTION.findall(prose.opening),
+        *_ALTERED.findall(_FORMULA.sub("", prose.near)),
+        *_TO_SOLVE.findall(prose.opening),
+        *(found[0] for found in EXCEPTION.finditer(prose.opening)),
     ]
     doubts = [f"the words '{_quoted(words)}' may state a condition" for words in found[:1]]
     return doubts + ["a condition stands over an equals sign"] * bool(_MARKED_SIGN.search(passage.text))
@@ -88,15 +101,26 @@ def _conditions(text: str) -> Iterator[str]:
             yield text[clause.start() : clause.end()]
 
 
+def in_brackets(prose: Prose) -> bool:
+    words = _FORMULA.sub("", prose.opening)
+    return words.count("(") > words.count(")")
+
+
+def time_units(text: str) -> list[str]:
+    """Those that the text names, each once, in its order."""
+    found = (next(filter(None, unit.groups())).lower() for unit in _TIME_UNIT.finditer(text))
+    return list(dict.fromkeys("mo" if unit.startswith("mo") else unit[0] for unit in found))
+
+
 def changes_a_value(prose: Prose) -> str | None:
     """Words since the last formula by which a worked example may have left the numbers that were given."""
-    found = _CHANGE.search(prose.lead)
+    found = _CHANGE.search(prose.lead + prose.opening)
     return found and found[0]
 
 
 def naming(prose: Prose, case: Case) -> str | None:
     """The words that may name the case, if there are any. A unit of time may be set pages before."""
-    texts = [prose.near, prose.closing] if case.kind == Kind.LIMIT else prose.round
+    texts = [prose.near, prose.closing] if case.kind.is_limit else prose.round
     text = prose.so_far if case.kind == Kind.UNIT else ""
     text = " ".join([text, *texts])
     topic = _NUMBERS[case.value] if case.kind == Kind.NUMBER else _TOPICS[case.kind]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import sympy as sp
@@ -23,7 +23,8 @@ class Setting:
     """`conditions` are printed with the link, and `nearby` ones stand in the text that leads to it.
     `remote` ones stand there too, but may not be meant for it.
 
-    `values` are the latest numbers given to parameters; `stale` names those that were given long before.
+    `values` are the latest numbers given to parameters, in the `units` of time; `unsure` says of some why
+    they may not be meant. `prose` is the text round the display, and `words` that in it.
     `imminent` definitions follow at once, as in "where rho = ...". `doubts` always keep the link from being
     refuted, and `model_doubts` do where it speaks of measures. `spelled` holds the names that the manuscript
     uses, and `indices` the letters that index something in the link's equation. A `strict` number was
@@ -34,14 +35,15 @@ class Setting:
     nearby: Sequence[sp.Basic] = ()
     remote: Sequence[sp.Basic] = ()
     values: Sequence[sp.Eq] = ()
-    stale: frozenset[str] = frozenset()
+    unsure: Mapping[str, str] = field(default_factory=dict)
+    units: frozenset[str] = frozenset()
     imminent: Sequence[Definition] = ()
     doubts: Sequence[str] = ()
     model_doubts: Sequence[str] = ()
     spelled: frozenset[str] = frozenset()
     indices: frozenset[str] = frozenset()
     prose: Prose = Prose()
-    has_words: bool = False
+    words: Sequence[str] = ()
     premise: bool = False
     strict: bool = False
     seconds: float = SECONDS
@@ -75,7 +77,7 @@ def doubts_on_number(side: Side, found: Counterexample, setting: Setting) -> Ite
     """Why a printed number that differs from the true one may still be as its author meant it."""
     claimed, actual = in_floats(found) or (0.0, 0.0)
     low, high = sorted((abs(claimed), abs(actual)))
-    if setting.has_words or (low and any(abs(high / low / unit - 1) < 0.02 for unit in _UNITS)):
+    if setting.words or (low and any(abs(high / low / unit - 1) < 0.02 for unit in _UNITS)):
         yield "the two sides may be in different units"
     slack = _CARRIED * sum(abs(x - side.value) for x in side.readings[0].nudged)
     if not setting.strict and 0 < abs(claimed - actual) <= min(slack, abs(actual) / 20):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -17,108 +17,57 @@ from symq.expressions.read.latex.macros import Place
 from symq.expressions.write.printing import to_text
 from symq.verify.claim import all_of, doubted
 from symq.verify.inputs.pasted import Role, cause
+from symq.verify.manuscript.judging.grid import Block, Column, has_words, layouts, number_in, plain, values_in
 from symq.verify.manuscript.judging.links import Link
+from symq.verify.manuscript.judging.prose import time_units
 from symq.verify.manuscript.judging.setting import Setting, looks_rounded
 from symq.verify.manuscript.names import Names
-from symq.verify.manuscript.reading.equations import Side, read_conditions, read_side
+from symq.verify.manuscript.reading.equations import Side
 from symq.verify.manuscript.reading.passages import Passage
 from symq.verify.manuscript.results import CLAIM, UNCHECKED, Entry
-from symq.verify.printed import Printed, read_printed
 from symq.verify.tables import MAX_CELLS, Cell, CheckedTable
 from symq.verify.verdict import Verdict
 
-_MATHEMATICS = re.compile(r"\$([^$]+)\$|\\\((.+?)\\\)")
-_EMPHASIS = re.compile(r"\\(?:textbf|mathbf|emph|textit|num|bm)\s*\{([^{}]*)\}|\\(?:bf|it)\b|\*\*")
 _ESTIMATED = re.compile(r"simul|approx|estimat|observ|measured|empiric", re.IGNORECASE)
+_ALL_WRONG = "no cell of the column holds, so it may be another quantity, or at other values"
 _STATUSES = {"refuted": "wrong", "undecided": "undecided"}
 _ENOUGH = 1 / 3  # of the cells must hold before values that were found in the prose may condemn one
 
 
 @dataclass(frozen=True)
-class _Column:
-    """`values` are those that its heading gives, as in "L, c = 2"."""
-
-    heading: str
-    formula: sp.Expr | None = None
-    values: tuple[sp.Basic, ...] = ()
-
-
-@dataclass(frozen=True)
 class _Judged:
-    """A cell's verdict, or why it has none. Its values were the table's `own`, and some looked `rounded`."""
+    """A cell's verdict, or why it has none. Its row gave the `point`, and the table its `own` values."""
 
     row: int
     column: int
     verdict: Verdict | str
     own: bool = False
-    rounded: bool = False
+    point: tuple[sp.Basic, ...] = ()
+
+    @property
+    def holds(self) -> bool:
+        return isinstance(self.verdict, Verdict) and bool(self.verdict)
 
 
-def _number(cell: str) -> Printed | None:
-    try:
-        return read_printed(
-            _EMPHASIS.sub(r"\1", cell).replace("{,}", ".").replace(r"\(", "").replace(r"\)", "")
-        )
-    except SymqError:
-        return None
+def table_entries(passage: Passage, names: Names, setting: Setting, role: Role) -> Iterator[Entry]:
+    def known(blocks: list[Block]) -> int:
+        formulas = {c.formula for c in blocks[0].columns if c.formula is not None and blocks[0].rows}
+        return sum(not names.meanings.survey(formula).needs for formula in formulas)
+
+    blocks, given = max(layouts(passage, role), key=known), list(values_in(passage.text, role))
+    too_many = sum(len(block.rows) * len(block.columns) for block in blocks) > MAX_CELLS
+    for block in [replace(blocks[0], rows=[])] if too_many else blocks:
+        yield from _Table(passage, block, given, names, setting).entries()
 
 
-def _formulas(text: str) -> list[str]:
-    return [a or b for a, b in _MATHEMATICS.findall(text)]
+class _Table:
+    """One block of a table. `given` holds the values in its caption."""
 
-
-def _values_in(text: str, role: Role) -> Iterator[sp.Basic]:
-    for formula in _formulas(text):
-        with suppress(SymqError):
-            found = read_conditions(formula, role)
-            yield from (c for c in found if isinstance(c, sp.Eq) and c.lhs.is_Symbol and c.rhs.is_number)
-
-
-def _column(heading: str, role: Role, default: sp.Expr | None) -> _Column:
-    bare = _EMPHASIS.sub(r"\1", heading).strip()
-    names = [text for text in _formulas(bare) or [bare] * (len(bare) < 8) if "=" not in text or "[" in text]
-    values, formula = tuple(_values_in(bare, role)), None
-    with suppress(SymqError):
-        formula = read_side(names[0], role)[0].expression if len(names) == 1 and names[0] else None
-    formula = default if formula is None and values else formula
-    return _Column(
-        " ".join(heading.split()), formula if formula is not None and formula.free_symbols else None, values
-    )
-
-
-def _is_numeric(row: Sequence[str]) -> bool:
-    return 2 * sum(_number(cell) is not None for cell in row) > len([cell for cell in row if cell]) - 1 > -1
-
-
-class Table:
-    """A table with its names across the top, or down its first column."""
-
-    def __init__(self, passage: Passage, names: Names, setting: Setting, role: Role) -> None:
-        self.passage, self.names, self.setting = passage, names, setting
-        width = max((len(row.cells) for row in passage.rows), default=0)
-        grid = [[(cell, row.place) for cell in (*row.cells, *[""] * width)[:width]] for row in passage.rows]
-        named = [f for f in _formulas(passage.text) if "=" not in f]
-        subject = _column(f"${named[0]}$", role, None).formula if len(named) == 1 else None
-        self.given = list(_values_in(passage.text, role))
-        layouts = [
-            self._layout(rows, role, subject) for rows in (grid, [*map(list, zip(*grid, strict=True))])
-        ]
-        self.columns, self.rows = max(layouts, key=lambda layout: self._known(layout[0]) * bool(layout[1]))
-
-    @staticmethod
-    def _layout(
-        grid: list[list[tuple[str, Place]]], role: Role, subject: sp.Expr | None
-    ) -> tuple[list[_Column], list[list[tuple[str, Place]]]]:
-        top = next(
-            (i for i, row in enumerate(grid) if i and _is_numeric([cell for cell, _ in row])), len(grid)
-        )
-        headings = [
-            " ".join(dict.fromkeys(cell for cell, _ in column)) for column in zip(*grid[:top], strict=True)
-        ]
-        return [_column(heading, role, subject) for heading in headings], grid[top:]
-
-    def _known(self, columns: list[_Column]) -> int:
-        return sum(c.formula is not None and not self.names.meanings.survey(c.formula).needs for c in columns)
+    def __init__(
+        self, passage: Passage, block: Block, given: list[sp.Basic], names: Names, setting: Setting
+    ) -> None:
+        self.passage, self.block, self.given, self.names, self.setting = passage, block, given, names, setting
+        self.columns, self.rows = block.columns, block.rows
 
     def entries(self) -> Iterator[Entry]:
         """One for each line that has a cell to judge, and one for the columns that have no meaning."""
@@ -126,10 +75,13 @@ class Table:
         whole = Entry(
             UNCHECKED, first, self.passage.label, f"table: {' | '.join(c.heading for c in self.columns)}"
         )
-        if not self.rows or len(self.rows) * len(self.columns) > MAX_CELLS:
+        if not self.rows:
             yield replace(whole, reason="the table has no rows of numbers, or too many")
             return
         inputs = self._inputs()
+        if len(time_units(" ".join(self.columns[i].heading for i in inputs))) > 1:
+            yield replace(whole, reason="its parameters are in different units of time")
+            return
         surveys = {
             i: self.names.meanings.survey(c.formula)
             for i, c in enumerate(self.columns)
@@ -157,7 +109,9 @@ class Table:
             x for c in self.columns if c.formula is not None for x in meanings.survey(c.formula).letters
         }
         inputs = [i for i, name in lone.items() if meanings.is_parameter(name) or name in letters]
-        fixed = {lone[i] for i in inputs} | {str(value.lhs) for value in (*self.given, *self.setting.values)}
+        fixed = {lone[i] for i in inputs} | {
+            str(value.lhs) for value in (*self.given, *self.block.values, *self.setting.values)
+        }
         for i, name in lone.items():
             found, before = meanings.survey(sp.Symbol(name)), range(i)
             open_ = {x for x in found.parameters if meanings.is_parameter(x)} - fixed
@@ -165,31 +119,36 @@ class Table:
                 i not in inputs
                 and open_
                 and not (found.measures or found.needs)
-                and all(j in inputs for j in before)
+                and (all(j in inputs for j in before) or any(lone[j] == name for j in inputs))
             ):
                 inputs.append(i)
-        return inputs
+        return sorted(inputs)
+
+    def _feeding(self, output: int, inputs: list[int]) -> list[int]:
+        """Of the columns for one parameter, as a table that is folded to fit has, the nearest on the left."""
+        by_nearness = sorted(inputs, key=lambda i: (i < output, -abs(output - i)))
+        return sorted({self.columns[i].formula: i for i in by_nearness}.values())
 
     def _judged(self, inputs: list[int], outputs: list[int]) -> Iterator[_Judged]:
-        """An input's empty cell repeats the one above."""
+        """An input's empty cell repeats the one above, unless the column shows that values stand lower."""
         point: dict[int, sp.Basic] = {}
         for number, row in enumerate(self.rows):
             for i in inputs:
-                if printed := _number(row[i][0]):
+                if printed := number_in(row[i][0]):
                     point[i] = sp.Eq(self.columns[i].formula, exactly(printed.value), evaluate=False)
-                elif row[i][0]:
+                elif row[i][0] or not self.rows[0][i][0]:
                     point.pop(i, None)
             for i in (i for i in outputs if row[i][0].strip(" -–—")):
                 try:
-                    if len(point) < len(inputs):
+                    if not point.keys() >= {*(feeding := self._feeding(i, inputs))}:
                         raise InputError("a parameter's cell is no number")
-                    verdict, own = self._cell(self.columns[i], row[i], [*point.values()])
-                    yield _Judged(number, i, verdict, own, any(looks_rounded(c.rhs) for c in point.values()))
+                    at = tuple(point[j] for j in feeding)
+                    yield _Judged(number, i, *self._cell(self.columns[i], row[i], [*at]), at)
                 except SymqError as error:
                     yield _Judged(number, i, cause(error))
 
-    def _cell(self, column: _Column, cell: tuple[str, Place], point: list[sp.Basic]) -> tuple[Verdict, bool]:
-        if (printed := _number(cell[0])) is None:
+    def _cell(self, column: Column, cell: tuple[str, Place], point: list[sp.Basic]) -> tuple[Verdict, bool]:
+        if (printed := number_in(cell[0])) is None:
             raise InputError(f"{cell[0]!r} is no number")
         value = exactly(printed.value)
         reading = Formula((value,), nudged=(value + exactly(printed.unit) / 2,) * bool(printed.unit))
@@ -197,43 +156,59 @@ class Table:
             Side(column.heading, "", cell[1], None, (Formula((column.formula,)),)),
             Side(cell[0], "=", cell[1], None, (reading,)),
         )
-        stated = list({c.lhs: c for c in (*self.given, *point, *column.values)}.values())
+        stated = list({c.lhs: c for c in (*self.given, *point, *column.values, *self.block.values)}.values())
         return Link(self.names, *sides, replace(self.setting, conditions=stated, strict=True)).as_cell()
 
     def _doubts(self, cell: _Judged, cells: list[_Judged]) -> list[str]:
         """The other cells are the evidence that the table was understood."""
-        holding = [other for other in cells if isinstance(other.verdict, Verdict) and other.verdict]
+        holding = [other for other in cells if other.holds]
         heading = self.columns[cell.column].heading
         doubts = {
             "most of the table disagrees with the values that were found in the text": not cell.own
             and len(holding) < _ENOUGH * len(cells),
             "the column may hold estimates": _ESTIMATED.search(heading)
             or (_ESTIMATED.search(self.passage.text) and 2 * len(holding) < len(cells)),
-            "the words in the heading may give it other units": re.search(
-                r"[^\W\d]{2}|%", _MATHEMATICS.sub("", _EMPHASIS.sub(r"\1", heading)) * ("$" in heading)
-            )
+            "the words in the heading may give it other units": has_words(heading)
             and all(other.column != cell.column for other in holding),
-            "a parameter's cell may be rounded": cell.rounded
+            "a parameter's cell may be rounded": any(looks_rounded(c.rhs) for c in cell.point)
             and all(other.row != cell.row for other in holding),
+            "another row has the same parameters, so something else may vary": cell.point
+            and any((o.column, o.point) == (cell.column, cell.point) and o.row != cell.row for o in cells),
+            "a column with no known meaning may be a parameter": 3 * len(holding) < 2 * len(cells)
+            and any(self._is_unknown(i) for i in range(cell.column)),
         }
         return [doubt for doubt, found in doubts.items() if found]
+
+    def _is_unknown(self, column: int) -> bool:
+        formula = self.columns[column].formula
+        return formula is None or bool(self.names.meanings.survey(formula).needs)
+
+    def _unsure(self) -> list[str]:
+        """What may give every cell another meaning, be it right or wrong as read."""
+        counts = Counter(value.lhs for value in set(self.given))
+        found = [f"the caption gives {name} several values" for name, count in counts.items() if count > 1]
+        found += [
+            f"the caption and a column both give {c.formula}" for c in self.columns if c.formula in counts
+        ]
+        return found + [f"the row '{self.block.words[:60]}' may change the model"] * bool(self.block.words)
 
     def _entries(self, inputs: list[int], outputs: list[int]) -> Iterator[Entry]:
         cells = list(self._judged(inputs, outputs))
         header = tuple(
-            _plain(c.heading) if c.formula is None or c.values else to_text(c.formula) for c in self.columns
+            plain(c.heading) if c.formula is None or c.values else to_text(c.formula) for c in self.columns
         )
         for (number, place), group in groupby(
             cells, key=lambda cell: (cell.row, self.rows[cell.row][cell.column][1])
         ):
             own = list(group)
+            feeding = sorted({i for cell in own for i in self._feeding(cell.column, inputs)})
             shown = [
-                Cell(_plain(text), "given" if i in inputs else "ignored")
+                Cell(plain(text), "given" if i in inputs else "ignored")
                 for i, (text, _) in enumerate(self.rows[number])
             ]
             stated, given = (
                 ", ".join(f"{header[i]} = {shown[i].printed}" for i in columns)
-                for columns in ([cell.column for cell in own], inputs)
+                for columns in ([cell.column for cell in own], feeding)
             )
             entry, parts = Entry(CLAIM, place, self.passage.label, stated + f" at {given}" * bool(given)), []
             for cell in own:
@@ -242,10 +217,11 @@ class Table:
                     yield replace(entry, kind=UNCHECKED, reason=f"column {header[cell.column]}: {verdict}")
                     continue
                 if found := verdict.counterexample:
-                    verdict = doubted(
-                        replace(verdict, hint=f"{printed} should be {found.actual}"),
-                        self._doubts(cell, cells),
-                    )
+                    verdict = replace(verdict, hint=f"{printed} should be {found.actual}")
+                    verdict = doubted(verdict, self._doubts(cell, cells))
+                    if len(self.rows) > 1 and not any(o.holds for o in cells if o.column == cell.column):
+                        verdict = replace(verdict, warnings=(*verdict.warnings, _ALL_WRONG))
+                verdict = doubted(verdict, self._unsure())
                 status = _STATUSES.get(
                     verdict.verdict, "truncated" if "truncated" in verdict.detail else "rounded"
                 )
@@ -262,7 +238,3 @@ class Table:
                     read_as=entry.text,
                 )
                 yield replace(entry, verdict=verdict, table=CheckedTable(header, (tuple(shown),)))
-
-
-def _plain(cell: str) -> str:
-    return re.sub(r"[$]|\\[()]|\\(?=[A-Za-z%])", "", _EMPHASIS.sub(r"\1", cell)).strip()

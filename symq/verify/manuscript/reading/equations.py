@@ -59,13 +59,17 @@ class Side:
 
 @dataclass(eq=False)
 class Equation:
-    """`doubts` says what stood beside it that may restrict it and was not understood."""
+    """`doubts` says what stood beside it that may restrict it and was not understood.
+
+    `conditions` are printed in its display, and the `ranges` of its indices in its sentence.
+    """
 
     passage: Passage
     chain: Chain
     sides: list[Side]
     conditions: list[sp.Basic] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    ranges: list[sp.Basic] = field(default_factory=list)
 
     @property
     def inline(self) -> bool:
@@ -123,6 +127,8 @@ def equations_of(passage: Passage, chains: list[Chain], role: Role) -> Iterator[
                 equation.doubts.append(f"the condition {text[:60]} was not read")
         if any(_RUN_ON.search(side.text) for side in chain.sides[1:-1]):
             equation.doubts.append("two equations may have run together")
+        if chain.unsure or "intertext" in passage.text[chain.sides[0].row : chain.sides[-1].row]:
+            equation.doubts.append("a row may continue another equation, or follow a step told in words")
         restricting = (w for w in chain.words if NEGATING.search(w) or _RESTRICTING.search(w))
         equation.doubts += [f"the words {words[:60]!r} may restrict it" for words in restricting]
         yield equation

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain, product
 from pathlib import Path
 
 from symq.errors import InputError, LimitError
@@ -49,11 +50,18 @@ class _Files:
     def _is_allowed(self, real: Path) -> bool:
         return real.is_relative_to(self.folder.resolve()) or real in self.named
 
+    def _from_above(self, paths: Sequence[Path]) -> Iterator[Path]:
+        """A chapter names its own files from the folder of the whole book."""
+        home = self.folder.resolve()
+        for folder, path in product(home.parents, paths):
+            if (real := (folder / os.path.relpath(path, self.folder)).resolve()).is_relative_to(home):
+                yield self.folder / real.relative_to(home)
+
     def load(self, name: str, suffix: str, place: Place) -> list[Piece]:
         paths = [self.folder / (name + suffix), *[self.folder / name] * (suffix == ".tex")]
         try:
             allowed = [path for path in paths if self._is_allowed(path.resolve())]
-            found = next((path for path in allowed if path.is_file()), None)
+            found = next((path for path in chain(allowed, self._from_above(paths)) if path.is_file()), None)
         except (OSError, ValueError, RuntimeError):
             allowed, found = paths, None
         if found is None and allowed != paths:

@@ -6,19 +6,19 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from symq.expressions.read.latex.layout import BRACED, closing
+from symq.expressions.read.latex.layout import BRACED
 from symq.expressions.read.latex.macros import Piece, Place
 from symq.verify.manuscript.reading.passages import (
     MATHEMATICS,
     STOP,
     Document,
     Passage,
-    Row,
     Source,
     ends_sentence,
     in_words,
     with_prose,
 )
+from symq.verify.manuscript.reading.tabular import as_table
 
 _LEVELS = ("chapter", "section", "subsection", "subsubsection", "paragraph", "frametitle")
 _PASSAGE = re.compile(
@@ -29,10 +29,6 @@ _PASSAGE = re.compile(
     rf"|{STOP}|{MATHEMATICS}"
     rf"|\$(?P<dollar>(?:(?<=[^$\s])\$ ?= ?\$(?!\$)"  # as in $a$ = $b$
     rf"|\\(?:text|mbox)\{{[^{{}}]*\}}|\\[\s\S]|(?!\n\s*\n)[^$\\])+)\$"
-)
-_RULES = re.compile(
-    r"\\(?:hline|(?:top|mid|bottom)rule|end(?:first)?head|addlinespace|centering)(?:\[[^\]]*\])?"
-    rf"|\\(?:c(?:line|midrule)(?:\(\w*\))?|rowcolor|caption|label){BRACED}"
 )
 
 
@@ -56,7 +52,7 @@ def read_latex(pieces: list[Piece], main: str) -> Document:
             words, level = in_words(match["title"]), _LEVELS.index(match["heading"]) + 1
             passage = replace(passage, kind="heading", text=words, label=match["label"], level=level)
         elif match["table"]:
-            passage = _table(passage, match)
+            passage = as_table(passage, match)
         elif kind in ("round", "dollar"):
             passage = replace(passage, kind="inline")
         document.passages.append(with_prose(replace(passage, sentence=sentence), match, last_end, opened))
@@ -73,34 +69,3 @@ def _in_main(pieces: list[Piece], main: str) -> Iterator[Piece]:
         if piece.place.file == main:
             line = piece.place.line + (piece.text == "\n")
         yield piece if piece.place.file == main else piece._replace(place=Place(main, line))
-
-
-def _table(passage: Passage, match: re.Match[str]) -> Passage:
-    """The rows, with the caption and the label of the float round them."""
-    text = passage.source.text
-    first, last = text.rfind(r"\begin{table", 0, match.start()), text.find(r"\end{table", match.end())
-    floats = first >= 0 and last >= 0 and r"\end{table" not in text[first : match.start()]
-    around = text[first:last] if floats else match[0]
-    caption = re.search(r"\\caption\*?\s*(?:\[[^\]]*\])?\s*(?=\{)", around)
-    label = re.search(r"\\label\s*\{([^{}]*)\}", around)
-    columns = re.match(
-        rf"(?:\s*(?:\[\w\]|{BRACED})){{1,{1 + (match['table'][-1] in 'x*y')}}}(?:(?<=\]){BRACED})?",
-        passage.text,
-    )
-    body = _RULES.sub(lambda rule: " " * len(rule[0]), passage.text)
-    rows, start = [], columns.end() if columns else 0
-    for row in re.compile(r"([\s\S]*?)(?:\\\\(?:\[[^\]]*\])?|\\tabularnewline|\Z)").finditer(body, start):
-        if row[1].strip():
-            place = passage.place(row.start() + len(row[1]) - len(row[1].lstrip()))
-            rows.append(
-                Row(tuple(cell for text in re.split(r"(?<!\\)&", row[1]) for cell in _spanned(text)), place)
-            )
-    words = around[caption.end() : closing(around, caption.end())] if caption else ""
-    return replace(passage, kind="table", text=words, label=label and label[1], rows=tuple(rows))
-
-
-def _spanned(cell: str) -> list[str]:
-    """A cell once for each column that it spans."""
-    cell = re.sub(rf"\\multirow(?:{BRACED}|\*){{2}}\{{(.*)\}}", r"\1", cell.strip())
-    wide = re.fullmatch(rf"\\multicolumn\s*\{{(\d\d?)\}}\s*{BRACED}\s*\{{(.*)\}}", cell, re.DOTALL)
-    return [wide[2].strip()] * int(wide[1]) if wide else [cell]

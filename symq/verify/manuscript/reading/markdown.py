@@ -15,6 +15,7 @@ from symq.verify.manuscript.reading.passages import (
     STOP,
     Document,
     Passage,
+    Prose,
     Row,
     Source,
     ends_sentence,
@@ -73,12 +74,16 @@ def read_markdown(text: str, file: str, macros: Macros) -> Document:
             )
             sentence += ends_sentence(passage)
     document.passages += [replace(block, paragraph=paragraph) for block in blocks]
+    starts = [0, *(match.end() for match in re.finditer(r"\n", body))]
     for number, passage in enumerate(document.passages):
         rows = (
             replace(row, cells=(*(_source(x, file, 0, macros).text for x in row.cells),))
             for row in passage.rows
         )
-        document.passages[number] = replace(passage, rows=tuple(rows))
+        if passage.rows:
+            start = starts[passage.line - 1]
+            prose = Prose(body, start, start, start, start)
+            document.passages[number] = replace(passage, rows=tuple(rows), prose=prose)
     document.title = document.title or next((p.text for p in document.passages if p.level == 1), "")
     return document
 

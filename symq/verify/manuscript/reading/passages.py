@@ -34,6 +34,7 @@ def ends_sentence(passage: Passage) -> bool:
 
 _SENTENCE = 300  # characters that are kept of a sentence
 _PARAGRAPH = 1000
+_PAGES = 10_000
 _BREAK = re.compile(rf"{STOP}|\n\s*\n|\\item\b")
 _ENDS_PROSE = re.compile(rf"\\begin\s*\{{{DISPLAYS}|\$\$|\\\[|\\(?:sub)*section\b|\\paragraph\b|(?m:^#)")
 
@@ -76,18 +77,29 @@ class Prose:
         return rest if self.goes_on and others and not re.match(r"\s*[A-Z]", rest) else ""
 
     @property
+    def trail(self) -> str:
+        """The words that follow it, up to the next formula or the end of the sentence."""
+        return re.split(r"\$|\\\(", self._after[0])[0]
+
+    @property
     def next(self) -> str:
         """The sentence after its own."""
         return "".join(self._after[bool(self.closing) : bool(self.closing) + 1])
 
     @property
     def round(self) -> list[str]:
-        """About a paragraph before it, and two sentences after it."""
-        return [self.text[max(self.start - _PARAGRAPH, 0) : self.start], self.closing, self.next]
+        """About a paragraph before it, the formula itself, and two sentences after it."""
+        return [self.text[max(self.start - _PARAGRAPH, 0) : self.end], self.closing, self.next]
 
     @property
     def so_far(self) -> str:
         return self.text[: self.start]
+
+    def backwards(self, paragraph: bool) -> list[str]:
+        """Its own sentence and those before it, the nearest first, through a `paragraph` or a few pages."""
+        text = self.text[max(self.start - _PAGES, 0) : self.start]
+        *earlier, own = _BREAK.split(re.split(r"\n\s*\n", text.rstrip())[-1] if paragraph else text)[::2]
+        return [own + self.closing, *reversed(earlier)]
 
     @property
     def _after(self) -> list[str]:

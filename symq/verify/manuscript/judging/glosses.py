@@ -1,0 +1,130 @@
+"""Whether a manuscript means by L, K or p_n what the model does. Only `--where` may change that meaning.
+
+Where the text gives another, as in "let W = L_q/lambda", an equation with the name may be right in one sense
+and wrong in the other, so it gets no verdict. Most words are not understood, so a refutation also says which
+meanings it rests on, unless the equations above it have borne them out.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+from symq.expressions.read.indexed import parts_of
+from symq.expressions.write.printing import to_text
+from symq.verify.inputs.patterns import PROBABILITIES
+from symq.verify.manuscript.judging.links import Link
+from symq.verify.manuscript.judging.setting import Setting
+from symq.verify.manuscript.names import Names
+from symq.verify.manuscript.reading.equations import Equation
+from symq.verify.verdict import Verdict
+
+_DEFINING = re.compile(r"\b(?:let|define|denote|write|put|set|by)\W*$", re.IGNORECASE)
+_EXPLAINING = re.compile(r"\W*(?:now )?(?:be|is|are|denotes?|stands? for|represents?|for|as)\b([^$.;]*)")
+_WAITING = r"\b(?:in (?:the )?(?:queue|line|buffer|waiting room)"
+_WAITING += r"|(?:number|customers) waiting|before (?:\w+ ){0,3}serv|excluding|not count)"
+_WHOLE = r"\b(?:system|sojourn|response|total|including|plus|and in|or in|or being|queueing)\b"
+# A name, the words that belie the model's meaning, those that excuse them, and what the author then means.
+_OTHER_SENSES = (
+    ("W", _WAITING, _WHOLE, "Wq"),
+    ("L", _WAITING, _WHOLE, "Lq"),
+    (
+        "mu",
+        r"^ the (?:mean|average|expected) (?:service|holding) (?:time|duration)",
+        r"\b(?:rate|per)\b",
+        "1/mu",
+    ),
+    (
+        "lambda",
+        r"^ the (?:mean|average|expected) (?:inter-?arrival|time between)",
+        r"\b(?:rate|per)\b",
+        "1/lambda",
+    ),
+)
+
+
+class Glosses:
+    """`clashes` holds, for each such name, where the manuscript says so and how the user can agree.
+
+    A name is `confirmed` once an equation with it has held, since that would hardly happen by chance.
+    """
+
+    def __init__(self, base: Names) -> None:
+        self.base = base
+        self.clashes: dict[str, str] = {}
+        self.confirmed: set[str] = set()
+        self._chosen = {_family(symbol.name) for condition in base.where for symbol in condition.free_symbols}
+
+    def hear(self, equation: Equation, names: Names) -> None:
+        """Take in a formula that stands inside a sentence."""
+        name, line = equation.sides[0].name, equation.place.line
+        if not name or self.base.model is None or self.base.meanings.survey(equation.sides[0].value).defined:
+            return
+        if meant := self._by_formula(equation, names) or self._in_words(equation):
+            advice = f"if it does, say so with --where '{name}={meant}'"
+            self.clashes[_family(name)] = (
+                f"line {line} may give {name} another meaning than the model's; {advice}"
+            )
+
+    def _by_formula(self, equation: Equation, names: Names) -> str | None:
+        left, *others = equation.sides
+        if not others or others[0].relation != "=" or not others[0].readings or others[0].is_number:
+            return None
+        own = self.base.meanings.survey(left.value)
+        if own.needs or not own.measures or not _DEFINING.search(equation.passage.prose.lead):
+            return None
+        if _family(left.name) != left.name and re.fullmatch(r"P\[[^=]*[<>].*", others[0].name):
+            return others[0].name
+        link = Link(names, left, others[0], Setting(equation.conditions))
+        return to_text(others[0].value) if link.fails() else None
+
+    def _in_words(self, equation: Equation) -> str | None:
+        said = _EXPLAINING.match(equation.passage.prose.closing)
+        if said is None or equation.sides[1:]:
+            return None
+        for name, belying, excusing, meant in _OTHER_SENSES:
+            if (
+                name == equation.sides[0].name
+                and re.search(belying, said[1])
+                and not re.search(excusing, said[1])
+            ):
+                return meant if self.base.meanings.knows(meant.removeprefix("1/")) else None
+        return None
+
+    def weighed(self, verdict: Verdict, link: Link) -> Verdict:
+        """The verdict on a link, with what is known of the names that it takes from the model."""
+        used = [*link.survey.measures, *sorted(link.survey.parameters)]
+        if verdict.verdict == "undecided":
+            return verdict
+        if clash := next(filter(None, (self.clashes.get(_family(name)) for name in used)), None):
+            detail = f"it {'holds' if verdict else 'fails'} as read, but {clash}"
+            return Verdict(
+                "undecided", verdict.basis, verdict.read_as, detail=detail, in_latex=verdict.in_latex
+            )
+        if verdict or not link.survey.measures:
+            self.confirmed |= {*map(_family, used)} if verdict and link.survey.measures else set()
+            return verdict
+        new = [name for name in used if _family(name) not in self.confirmed | self._chosen]
+        readings = dict.fromkeys(filter(None, (self._reading(name, link) for name in new)))
+        if not readings or (model := self.base.model) is None:
+            return verdict
+        warning = (
+            f"it is read for {model.name} with {', '.join(readings)}, which no equation above it confirms"
+        )
+        return replace(verdict, warnings=(*verdict.warnings, warning))
+
+    def _reading(self, name: str, link: Link) -> str | None:
+        model = self.base.model
+        if model is None or "[" in name:
+            return None
+        if link.meanings.varying.kind(name) == "probability":
+            return f"{_family(name)}n as the long-run probability of the state n"
+        if measure := link.meanings.measure_named(name):
+            return f"{name} as {model.measure(measure).meaning}"
+        return next((f"{name} as {p.meaning}" for p in model.family.parameters if p.name == name), None)
+
+
+def _family(name: str) -> str:
+    """What pi_n and pi_0 share."""
+    parts = parts_of(name)
+    return f"{parts.head}_" if parts and parts.head in PROBABILITIES and parts.subscript else name

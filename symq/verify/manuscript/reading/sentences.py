@@ -1,0 +1,68 @@
+"""What the formulas in a sentence do for their neighbours: give an index its range, or a name a formula."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+
+import sympy as sp
+
+from symq.errors import SymqError
+from symq.verify.inputs.pasted import Role
+from symq.verify.inputs.patterns import INDEX_LETTERS
+from symq.verify.manuscript.reading.equations import Equation, read_conditions
+from symq.verify.manuscript.reading.passages import Passage
+
+_FOR = r"for(?: all| every| each| any)?(?: (?:the )?(?:states?|integers?))?"
+_RANGE_FOLLOWS = re.compile(rf"[\s,(]*(?:(?:which|that) (?:holds|is valid) )?(?:{_FOR}|where|with)[\s~]*")
+_RANGE_LEADS = re.compile(rf"(?:^|[.,:;\n]|\b(?:and|while|then|so|thus))\s*{_FOR}[\s~]*$", re.IGNORECASE)
+_LEADS_ON = re.compile(r"[\s,:]*(?:(?:we|one)(?: \w+){1,2}|(?:the|this)(?: \w+){1,4})?[\s,:]*")
+_DENOTES = re.compile(
+    r"\s+(?:now\s+)?(?:denotes?|stands? for|represents?|be)\s+the"
+    r"(?:\s+(?!(?:of|to|than|by|at|in|for|with|from|when|if|and)\b)[a-z-]+){1,4},?\s*"
+)
+
+
+def with_sentences(equations: dict[Passage, list[Equation]], role: Role) -> dict[Passage, list[Equation]]:
+    """The same equations, each with the range that "for n > 0" gives just after or before its display."""
+    taken = None
+    for first, second in pairwise(equations):
+        lead, kinds = second.prose.lead, (first.kind, second.kind)
+        if kinds == ("inline", "inline") and _denotes(first, second):
+            _join(equations[first], equations[second])
+        elif kinds == ("display", "inline") and first.prose.goes_on and _RANGE_FOLLOWS.fullmatch(lead):
+            # In "for n = 0, A, for n > 0, B" each range leads.
+            if not any(equation.ranges for equation in equations[first]):
+                _give_range(equations[first], taken := second, role)
+        elif kinds == ("inline", "display") and first is not taken and _leads_to(first, second):
+            _give_range(equations[second], first, role)
+    return equations
+
+
+def _leads_to(inline: Passage, display: Passage) -> bool:
+    return bool(_RANGE_LEADS.search(inline.prose.lead) and _LEADS_ON.fullmatch(display.prose.lead))
+
+
+def _denotes(name: Passage, formula: Passage) -> bool:
+    written = re.search(r"\b[Ww]rit\w+\s*$", name.prose.lead) and formula.prose.lead.strip() == "for"
+    return bool(written or _DENOTES.fullmatch(formula.prose.lead))
+
+
+def _give_range(equations: list[Equation], inline: Passage, role: Role) -> None:
+    with suppress(SymqError):
+        conditions = read_conditions(inline.text, role)
+        for equation in equations:
+            free = INDEX_LETTERS - {s.name for s in sp.Tuple(*equation.conditions).free_symbols}
+            # "where n = N - 1" defines a letter, and gives it no range.
+            ranges = (c for c in conditions if not isinstance(c, sp.Eq))
+            equation.ranges += [c for c in ranges if {s.name for s in c.free_symbols} & free]
+
+
+def _join(names: list[Equation], formulas: list[Equation]) -> None:
+    """Make an equation of a name and the formula that it is said to denote."""
+    match names, formulas:
+        case [Equation(sides=[name])], [Equation(sides=[formula]) as equation] if name.name:
+            if formula.readings and not (formula.name or formula.is_number):
+                equation.sides[:] = [name, replace(formula, relation="=")]
