@@ -1,8 +1,11 @@
 """Conditions on parameters, such as stability."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
+
+from symq.expressions.write.printing import to_text
 
 
 @dataclass(frozen=True)
@@ -30,3 +33,11 @@ def limits_of(formula: sp.Basic) -> list[sp.Basic]:
     cases = (whole.args for whole in sp.ordered(formula.atoms(sp.Piecewise)))
     relations = (r for found in cases if len(found) == 1 for r in sp.And.make_args(found[0].cond))
     return [r for r in relations if isinstance(r, sp.Rel) and all(x.is_integer for x in r.free_symbols)]
+
+
+def of_order(assumed: Sequence[sp.Basic]) -> list[str]:
+    """The warning that a result is only for this order of the thresholds, if there is one."""
+    order = " and ".join(map(to_text, assumed))
+    return [f"symq assumed {order}, and says nothing of other sizes; for those, give them values"] * bool(
+        assumed
+    )

@@ -30,6 +30,8 @@ from symq.numerics.results import Number
 if TYPE_CHECKING:
     from symq.simulation.batches import Simulator
 
+_DIVERGING = "the mean of a growing power may be infinite; symq takes it to be finite"
+
 
 class ChainFamily(Family):
     """A subclass gives the `chain` and its named `quantities`; `P[...]` and `E[...]` come with it."""
@@ -108,6 +110,8 @@ class ChainFamily(Family):
         measure = self.mean_measure(Quantity(name, statistic.meaning, in_means(statistic, body)))
         chain = self.solvers.chain
         measure = replace(measure, states=_existing(chain, body))
+        if _may_diverge(body, chain):
+            measure = measure.warning(_DIVERGING)
         measure = measure.under(generating_conditions(body, chain.unbounded, constants(self)))
         return self.taking(body.free_symbols - set(chain.state), measure)
 
@@ -211,3 +215,10 @@ def _existing(chain: Declaration, body: sp.Basic) -> tuple[sp.Basic, ...]:
             if side == v.symbol and index.free_symbols - chain.free_symbols and not index.has(*chain.state):
                 found += [index <= v.high, *[index >= v.low] * isinstance(relation, sp.Eq)]
     return tuple(bound for bound in found if bound != sp.true)
+
+
+def _may_diverge(body: sp.Basic, chain: Declaration) -> bool:
+    """Whether a reward can outgrow the tail, either unseen far out or at loads that are not tried."""
+    powers = (p for p in body.atoms(sp.Pow) if p.exp.has(*chain.unbounded) and (p.base - 1).is_positive)
+    steep = (chain.parameters or any(p.exp.diff(x, 2) != 0 for x in chain.unbounded) for p in powers)
+    return isinstance(body, sp.Expr) and any(steep)

@@ -98,7 +98,11 @@ def confirm_formula(
         job = partial(_at, model, measure, method, parts, {symbol: point[symbol] for symbol in space.symbols})
         outcome = clock.attempt(job, 0.15)
         found.append(_SLOW if outcome is None else outcome)
-    return Confirmation.of(found) if found else Confirmation(reason="no point of its domain was found")
+    return (
+        Confirmation.of(found)
+        if found
+        else Confirmation(reason="no point of its domain was found", wanting=True)
+    )
 
 
 def _lighter(model: Model, point: Point) -> Point:

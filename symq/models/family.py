@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import sympy as sp
@@ -76,6 +76,11 @@ class Measure:
     on_request: Sequence[Method] = ()
     states: tuple[sp.Basic, ...] = ()
     witnessed: bool = True  # whether its method `numeric` is independent of the others
+
+    def warning(self, *notes: str) -> Measure:
+        """The measure with these warnings on each of its methods."""
+        noted = [replace(m, warnings=partial(_with_notes, m.warnings, notes)) for m in self.methods]
+        return replace(self, methods=noted) if notes else self
 
     def under(self, conditions: Sequence[Condition]) -> Measure:
         """The measure with further conditions on all of its methods."""
@@ -252,3 +257,7 @@ def sentence(text: str) -> str:
 
 def _is_cached(kind: type, name: str) -> bool:
     return isinstance(getattr(kind, name, None), cached_property)
+
+
+def _with_notes(warnings: Callable[[], Sequence[str]], notes: Sequence[str]) -> list[str]:
+    return [*warnings(), *notes]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, partial, reduce
@@ -11,7 +11,7 @@ from warnings import warn
 
 import sympy as sp
 
-from symq.algebra.conditions import Condition, limits_of
+from symq.algebra.conditions import Condition, limits_of, of_order
 from symq.algebra.derivation.steps import Derivation, Steps
 from symq.chains.solver import Solver
 from symq.deadline import Clock, OutOfTime, in_time, within
@@ -83,6 +83,13 @@ class Model:
         family, earlier, about = self._source
         return type(self)(family, earlier | spelled(family, values), f"{about} {measure}")
 
+    def was_given(self, name: str) -> bool:
+        """Whether the parameter has a value other than its default."""
+        family, values, _ = self._source
+        return name in self.family.given and (
+            name not in family.presets or values.get(name) is not family.presets[name]
+        )
+
     def relaxed(self, *names: str) -> Self:
         """The model in which these whole parameters are real, in the formulas derived for whole values.
 
@@ -122,11 +129,9 @@ class Model:
             found = find_measure(self.family, name)
             for letter in self.family.shadowed.keys() & {*found.arguments, *names_in_brackets(name)}:
                 raise InputError(f"{letter} is an argument of {name}; use another letter in the model")
+            is_or = "|" in name and " given " not in found.meaning and not self.family.bar_is_or
+            found = found.warning(*[_BAR] * is_or, *self.family.reading_notes())
             methods = [replace(m, derive=m.derive and cache(m.derive)) for m in found.methods]
-            if "|" in name and " given " not in found.meaning and not self.family.bar_is_or:
-                methods = [replace(m, warnings=partial(_with_notes, m.warnings, [_BAR])) for m in methods]
-            if notes := self.family.reading_notes():
-                methods = [replace(m, warnings=partial(_with_notes, m.warnings, notes)) for m in methods]
             usual = [method for method in methods if not method.refusal]
             self._measures[name] = replace(found, methods=usual, on_request=[m for m in methods if m.refusal])
         return self._measures[name]
@@ -207,6 +212,13 @@ class Model:
                     relations += domain.bounds(item)
         relations += [condition.relation for condition in self.conditions(measure, method)]
         return [relation for relation in dict.fromkeys(relations) if relation.free_symbols]
+
+    def assumed(self, measure: str | None = None, method: str | None = None) -> list[sp.Basic]:
+        """The part of the domain that only the formula needs: the order that it takes for the thresholds."""
+        found = self.conditions(measure, method)
+        needed = [c.relation for c in found if not c.assumed]
+        taken = (c.relation for c in found if c.assumed and c.relation.free_symbols)
+        return [r for r in taken if r not in needed and r.func(*r.args) != sp.true]
 
     def require(self, measure: str | None = None, method: str | None = None) -> None:
         """Raise an error that shows the first condition which the values given so far break."""
@@ -310,7 +322,7 @@ class Model:
         """What a reader of the formula should know, such as that the method is approximate."""
         chosen = self.method(measure, method)
         rough = [] if chosen.exact else [f"the method {chosen.name} is approximate"]
-        return [*rough, *chosen.warnings(), *chosen.doubts()]
+        return [*rough, *chosen.warnings(), *chosen.doubts(), *of_order(self.assumed(measure, method))]
 
     def number(self, measure: str, digits: int = DEFAULT_DIGITS, method: str | None = None) -> Computed:
         """The value as rationals, balls or estimates, for callers that compute on with it."""
@@ -480,7 +492,3 @@ class Model:
             precision=precision,
             executor=executor,
         )
-
-
-def _with_notes(warnings: Callable[[], Sequence[str]], notes: Sequence[str]) -> list[str]:
-    return [*warnings(), *notes]

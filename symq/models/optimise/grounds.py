@@ -38,7 +38,8 @@ def why_best(objective: Objective, search: Search, least: Least) -> str | None:
     if _no_better(objective, least, x >= untried):
         return f"every admissible {x} up to {untried - 1} was tried, and by algebra none beyond is better"
     inside = [y for y in (least.place - 1, least.place + 1) if y > low and (high is None or y < high)]
-    if all(search.seen.get(y) is not None for y in inside):
+    covered = objective.curve.covers([*objective.plain_relations, x >= untried]) or not objective.assumed
+    if covered and all(search.seen.get(y) is not None for y in inside):
         with suppress(SymqError):
             return f"the counts beside it are no better, and {Turn(objective).reason}"
     return None
@@ -49,9 +50,9 @@ def _no_better(objective: Objective, least: Least, *narrowing: sp.Basic) -> bool
     best, formula = as_ball(least.value), objective.curve.formula
     bound = exactly(best if isinstance(best, fmpq) else midpoint(best.upper()))
     forms = [_outline(objective.model.family, read_measure(objective.text))]
-    if formula is not None and not formula[0].has(sp.Sum):
-        forms.append(formula[0].xreplace(formula[2]))
     domain = [*objective.plain_relations, *narrowing]
+    if formula is not None and not formula[0].has(sp.Sum) and objective.curve.covers(domain):
+        forms.append(formula[0].xreplace(formula[2]))
     return any(prove(objective.sense * form, ">=", bound, domain) for form in forms)
 
 

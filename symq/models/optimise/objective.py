@@ -74,11 +74,17 @@ class Objective:
         return [self.curve, *(curve for curve, _ in self.limits)]
 
     @cached_property
+    def assumed(self) -> list[sp.Basic]:
+        """The order of the sizes that the formulas need. It bars no point."""
+        return [r for curve in self.curves for r in self.model.assumed(curve.measure, curve.method)]
+
+    @cached_property
     def relations(self) -> list[sp.Basic]:
         """The model's conditions, and the constraints that have formulas."""
         found = [c for curve in self.curves for c in self.model.domain(curve.measure, curve.method)]
+        found = [relation for relation in found if relation not in self.assumed]
         for curve, op in self.limits:
-            if curve.formula is not None:
+            if curve.formula is not None and not curve.assumed:
                 formula, _, sizes = curve.formula
                 found.append(sp.Rel(formula.subs(sizes), 0, op, evaluate=False))
         return list(dict.fromkeys(found))

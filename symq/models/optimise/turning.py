@@ -96,7 +96,7 @@ class Turn:
         steps.conclude(root := undo(steps, layer, sp.S.Zero))
         even = (p for p in sp.ordered(root.atoms(sp.Pow)) if p.exp.is_Rational and p.exp.q % 2 == 0)
         needed = [sp.Gt(power.base, 0, evaluate=False) for power in even]
-        for relation in (c for c in objective.relations if c.has(x)):
+        for relation in (c for c in (*objective.relations, *objective.assumed) if c.has(x)):
             needed.append(
                 relation.func(*(side.xreplace({x: root}) for side in relation.args), evaluate=False)
             )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -13,6 +13,7 @@ import sympy as sp
 from flint import ctx, fmpq
 
 from symq.algebra.conditions import limits_of
+from symq.algebra.proof.identity import prove
 from symq.deadline import Clock
 from symq.errors import InputError, NoFormulaError, SymqError, UndefinedError, unknown_name
 from symq.expressions.names import find_name
@@ -29,8 +30,11 @@ Point = Mapping[sp.Symbol, fmpq]
 
 
 class Curve:
+    """Its `formula` may hold only for an `assumed` order of the sizes. Other points are solved one by one."""
+
     def __init__(self, model: Model, measure: str, method: str | None) -> None:
         self.model, self.measure, self.method = model, measure, method
+        self.assumed: list[sp.Basic] = []
 
     @cached_property
     def formula(self) -> tuple[sp.Expr, list[sp.Basic], dict[sp.Symbol, sp.Expr]] | None:
@@ -47,7 +51,17 @@ class Curve:
         ):
             return None
         model.confirm(self.measure, self.method)
+        self.assumed = model.assumed(self.measure, self.method)
         return formula, model.domain(self.measure, self.method), sizes
+
+    def covers(self, domain: Sequence[sp.Basic]) -> bool:
+        """Whether there is a formula that holds throughout the domain."""
+        if self.formula is None:
+            return False
+        sizes = self.formula[2]
+        return all(
+            prove(r.lhs.xreplace(sizes), r.rel_op, r.rhs.xreplace(sizes), domain) for r in self.assumed
+        )
 
     def hurry(self, seconds: float) -> None:
         """Do without the formula if it takes longer than this to derive."""
@@ -55,7 +69,7 @@ class Curve:
 
     def at(self, point: Point, digits: int) -> Number | None:
         """The value. Outside the model's domain there is None, or the model's own error."""
-        if self.formula is not None:
+        if self.formula is not None and all(holds(r, {**self.formula[2], **point}) for r in self.assumed):
             formula, domain, sizes = self.formula
             whole = {**sizes, **point}
             if not all(holds(relation, whole) for relation in domain):
@@ -83,7 +97,7 @@ def with_unknown(model: Model, measure: str, unknown: str) -> tuple[Model, sp.Sy
     name = find_name(unknown, [*free, *model.family.given, *optional])
     if name is None:
         raise unknown_name(f"parameter of {model.name} to solve for", unknown, [*free, *optional])
-    if name not in free and name in model.family.given:
+    if name not in free and model.was_given(name):
         raise InputError(f"{name} is the unknown, so it takes no value")
     model = model if name in free else model.given(**{name: name})
     return model, model.free_symbols(measure)[name]

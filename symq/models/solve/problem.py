@@ -185,7 +185,7 @@ class Problem:
 
     def _side(self) -> str | None:
         """The side of the target on which the measure is proved to stay, if there is one."""
-        if self._curve.formula is None:
+        if self._curve.formula is None or self._curve.assumed:
             return None
         formula, domain, sizes = self._curve.formula
         domain = [*domain, *(sp.Eq(size, value) for size, value in sizes.items())]

@@ -409,23 +409,17 @@ class Notation:
             tie = self.resolve(condition) if isinstance(condition, sp.Eq) else sp.true
             if len(tie.free_symbols) > 1 and len(tie.free_symbols) < len(condition.free_symbols):
                 found.append(f"{to_text(condition)} defines nothing: it narrows the model to {to_text(tie)}")
-        return list(dict.fromkeys([*found, *self.measured.warnings(self.model), *self.assumed()]))
+        return list(dict.fromkeys([*found, *self.measured.warnings(self.model)]))
 
-    def assumed(self) -> list[str]:
-        """A warning, where the domain was narrowed to an order of thresholds that the user did not state."""
-        taken = []
+    def assumed(self) -> list[sp.Basic]:
+        """The order of thresholds to which the domain was narrowed, where the user did not state it."""
+        taken: list[sp.Basic] = []
         with suppress(SymqError):
-            taken = [c.relation for c in self.model.conditions() if c.assumed] if self.model else []
+            for key in (self.formulas or [(None, None)]) if self.model else ():
+                taken += self.model.assumed(*key) if self.model else []
         stated = [relation for relation in self.domain() if relation not in taken] if taken else []
         stated += [self.resolve(condition) for condition in self.narrowing] if taken else []
-        if not (
-            unstated := [r for r in taken if r.free_symbols and not prove(r.lhs, r.rel_op, r.rhs, stated)]
-        ):
-            return []
-        return [
-            f"symq assumed {' and '.join(map(to_text, unstated))}, and the verdict says nothing of other "
-            "sizes; to check those, give them values"
-        ]
+        return [r for r in dict.fromkeys(taken) if not prove(r.lhs, r.rel_op, r.rhs, stated)]
 
 
 class Glossary(Notation):

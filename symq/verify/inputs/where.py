@@ -32,7 +32,7 @@ def _read_condition(text: str, functions: Collection[str]) -> sp.Basic:
     """The two sides of `p_{i,k}=P[busy=i & n=k]` are read apart, so the right one may be plain text."""
     with inside(Context(lambda name: FUNCTION * (name.replace("_prime", "") in functions))):
         if isinstance(text, str) and (
-            sides := re.fullmatch(r"([\\\w^*]+_\{[^{}]*\}[^=<>!]*)=([^\\{]+)", text)
+            sides := re.fullmatch(r"([\\\w^*]+[_^]\{[^{}]*\}[^=<>!]*)=([^\\{]+)", text)
         ):
             return sp.Eq(parse(sides[1]), parse(sides[2]), evaluate=False)
         return parse(text)

@@ -219,6 +219,16 @@ class Meanings(Glossary):
         return True
 
 
+class Unconditioned(Meanings):
+    """The same without the model's conditions, which may be slow to find and which algebra does not need."""
+
+    def domain(self) -> list[sp.Basic]:
+        return [self.resolve(condition) for condition in self.narrowing]
+
+    def assumed(self) -> list[sp.Basic]:
+        return []
+
+
 @dataclass(frozen=True)
 class Names:
     """The model, what the user said with `where`, and the manuscript's definitions that are in force.

@@ -14,6 +14,7 @@ from symq.verify.verdict import Verdict
 
 CLAIM, UNCHECKED, DEFINITION, HEADING = "claim", "unchecked", "definition", "heading"
 BALANCE = "a balance equation of the model"
+VALUE = "a value, for the examples that follow"
 MOST_NEEDS = 12
 _WIDEST = 90
 
@@ -121,7 +122,9 @@ class Reading:
         }
 
     def __str__(self) -> str:
-        lines = [str(entry) for entry in self.entries if entry.kind != HEADING]
+        shown = (entry for entry in self.entries if entry.kind != HEADING)
+        # A verdict shows the values that it takes from a sentence.
+        lines = [str(entry) for entry in shown if not (entry.inline and VALUE in entry.notes)]
         lines += ["", *(f"note: {note}" for note in self.notes)]
         if needs := list(self.needs.items()):
             listed = ", ".join(f"{name} ({count})" for name, count in needs[:MOST_NEEDS])

@@ -23,7 +23,7 @@ from symq.verify.manuscript.judging.setting import Setting
 from symq.verify.manuscript.names import Definition, Names
 from symq.verify.manuscript.reading.equations import RELATIONS, Equation, Side
 from symq.verify.manuscript.reading.passages import Passage
-from symq.verify.manuscript.results import CLAIM, DEFINITION, UNCHECKED, Entry
+from symq.verify.manuscript.results import CLAIM, DEFINITION, UNCHECKED, VALUE, Entry
 from symq.verify.manuscript.trailing import as_meant, attached_to, rivals_of_shorthand, speaks_of_a_name
 from symq.verify.verdict import Verdict
 
@@ -97,8 +97,7 @@ class Walk:
         )
         first: Entry | None
         if self.known.take_value(equation, sides[0], sides[1]):
-            note = "a value, for the examples that follow"
-            first = entry_of(DEFINITION, sides[0], sides[1], name=sides[0].name, notes=(note,))
+            first = entry_of(DEFINITION, sides[0], sides[1], name=sides[0].name, notes=(VALUE,))
         else:
             first = self._definition(equation, sides)
         if equation.inline and first is None and self._is_claim_in_sentence(equation):

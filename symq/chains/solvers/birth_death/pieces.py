@@ -3,6 +3,7 @@
 The ends of the ranges may be symbolic, such as the c of `Min(n, c)`, so their order is kept as facts.
 """
 
+import random
 from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import combinations
 from typing import Any, NamedTuple, TypeVar
@@ -16,6 +17,7 @@ from symq.expressions.write.printing import to_text
 
 MAX_CASES = 64
 MAX_DEGREE = 16
+_SAMPLES, _RARE = 100, 10
 _SWITCHES = (Relational, sp.Min, sp.Max, sp.Abs)
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 T = TypeVar("T")
@@ -66,7 +68,16 @@ class Order:
         # A size is taken to be large rather than small, since c <= 1 would leave it a single value.
         terms = sp.Add.make_args((large - small).as_coeff_Add()[1])
         holds = not all(term.could_extract_minus_sign() for term in terms)
-        self.facts.append(large - small if holds else small - large - 1)
+        ways = {True: large - small, False: small - large - 1}
+        # The other facts, or a threshold such as N/2 beside N, may leave that way few sizes or none.
+        if not all(map(_is_plain, facts := [*self.facts, ways[holds]])):
+            if any(power.exp.free_symbols for power in sp.Tuple(*facts).atoms(sp.Pow)) or sp.Tuple(
+                *facts
+            ).has(sp.factorial):
+                raise NoFormulaError("the order of the thresholds is not known; give the sizes values")
+            shares = {way: _share([*self.facts, fact]) for way, fact in ways.items()}
+            holds ^= _RARE * shares[holds] < shares[not holds]
+        self.facts.append(ways[holds])
         return holds
 
     def assumptions(self) -> list[Condition]:
@@ -97,6 +108,20 @@ class Order:
                 pending.append(([*facts, -gap - 1], condition))
                 pending.append(([*facts, gap], condition & inequality(gap)))
         return results
+
+
+def _is_plain(fact: sp.Expr) -> bool:
+    """Whether it only adds and subtracts sizes. What follows from such facts, `Order.knows` can tell."""
+    return all(term.is_Atom or (-term).is_Atom for term in sp.Add.make_args(fact))
+
+
+def _share(facts: list[sp.Expr]) -> int:
+    """At how many of some sizes of all scales the facts hold."""
+    symbols, draw, count = sorted(sp.Tuple(*facts).free_symbols, key=str), random.Random(0), 0
+    for _ in range(_SAMPLES):
+        point = {x: sp.Integer(round(10 ** draw.uniform(0, 6))) for x in symbols}
+        count += all(fact.xreplace(point).is_nonnegative for fact in reversed(facts))
+    return count
 
 
 def inequality(gap: sp.Expr) -> Relational:

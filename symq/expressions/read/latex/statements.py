@@ -256,7 +256,8 @@ class _Reader:
         else:
             sides[-1].conditions, self.leading = self.leading, []
             parting = "".join(token.text for token in segment.after) * broken
-            self.chains.append(Chain(sides, premises=self.premises, break_before=parting))
+            split = bool(self.open) and not self.open[-1].sides[1:] and not segment.follows("stop", "words")
+            self.chains.append(Chain(sides, premises=self.premises, break_before=parting, unsure=split))
             self.main = self.main if self.open or self.targets or self.in_margin else self.chains[-1]
             self.open, self.targets = [*self.open, self.chains[-1]], []
 

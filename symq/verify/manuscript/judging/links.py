@@ -36,12 +36,12 @@ from symq.verify.manuscript.judging.setting import (
     in_floats,
     looks_rounded,
 )
-from symq.verify.manuscript.names import Definition, Meanings, Names
+from symq.verify.manuscript.names import Definition, Meanings, Names, Unconditioned
 from symq.verify.manuscript.reading.equations import Side
 from symq.verify.ranges import left_out
 from symq.verify.verdict import Counterexample, Verdict
 
-SCREEN, CONFIRM, REPAIR = range(3)  # how much work goes into a verdict
+ALGEBRA, SCREEN, CONFIRM, REPAIR = range(4)  # how much work goes into a verdict
 _TWINS = {"W": "Wq", "L": "Lq"}  # some texts write the first for the second
 _CALL = re.compile(r"(\\?[A-Za-z]+(?:_\{?\w+\}?)?)\s*(?:\\left)?\([^()]*\)")
 _MIXED_UNITS = "its numbers are in different units of time, which symq does not convert"
@@ -111,7 +111,9 @@ class Link:
         bounds: list[str] = []
 
         def run(clock: Clock) -> Verdict:
-            notation = Meanings(names, map(_narrowing, conditions), clock, self.own)
+            notation = (Meanings if effort else Unconditioned)(
+                names, map(_narrowing, conditions), clock, self.own
+            )
             found = judged(Judge(notation, repair=effort >= CONFIRM, hints=effort == REPAIR))
             bounds.extend(left_out(notation) if found else ())
             return found
@@ -124,7 +126,7 @@ class Link:
             return judge.link(replace(after, approximate=relation == "≈"), left, shifts)
 
         read_as = f"{to_text(left)} {relation} {' or '.join(map(to_text, after.branches))}"
-        verdict = timed(run, self.setting.seconds / (2 if effort == SCREEN else 1), read_as, "\\")
+        verdict = timed(run, self.setting.seconds / (2 if effort <= SCREEN else 1), read_as, "\\")
         renamed = [f"{s} stands for the manuscript's {x}" for x, s in self.own.items() if s.name != x]
         given = [text for text in verdict.narrowed if text in names.meanings.narrowed()]
         return replace(
@@ -175,6 +177,8 @@ class Link:
         units = self.setting.units | {*time_units(" ".join(self.setting.words))[:1]}
         if len(units) > 1 and values and (worked or self.after.is_number):
             raise Unchecked(_MIXED_UNITS)
+        if not (worked or self.survey.measures) and (identity := self._identity()):
+            return self._noted(identity)
         verdict = (self._holding(values) if worked and values else None) or self.attempt()
         if verdict:
             return self._noted(verdict)
@@ -199,6 +203,12 @@ class Link:
         ]
         caution = f"it seems to hold for {' or '.join(exact[:3])}; see whether the text assumes that"
         return replace(verdict, warnings=(*verdict.warnings, *[caution] * bool(exact)))
+
+    def _identity(self) -> Verdict | None:
+        with suppress(SymqError):
+            verdict = self.attempt(effort=ALGEBRA)
+            return verdict if verdict.verdict == "proved" else None
+        return None
 
     def _special_cases(self) -> list[Case]:
         def search() -> list[Case]:
