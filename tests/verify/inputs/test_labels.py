@@ -7,7 +7,7 @@ import sympy as sp
 
 import symq
 from symq.deadline import Clock
-from symq.errors import NoFormulaError
+from symq.errors import InputError, NoFormulaError
 from symq.numerics.results import Inexact
 from symq.verify.evidence import decide
 from symq.verify.statement import Statement
@@ -108,3 +108,25 @@ def test_an_event_on_the_left_is_judged_as_written():
     assert symq.model("M/M/1").check("P[n=k]", claim, where="N=n").verdict == "refuted"
     with pytest.raises(symq.InputError, match="the left side"):
         symq.model("M/M/1").check("P[n=k]", claim)
+
+
+def test_sigma_is_no_label_for_a_variance():
+    queue, root = symq.model("M/M/1"), r"\sigma = \frac{\sqrt\rho}{1-\rho}"
+    with pytest.raises(InputError, match="standard deviation"):
+        queue.check("Var[n]", root)
+    assert queue.check("Var[n]", root, where="sigma^2=Var[n]").verdict == "proved"
+
+
+@pytest.mark.parametrize(
+    ("measure", "text", "values"),
+    [
+        ("Var[n]", r"E(n - \rho/(1-\rho))^2", {}),
+        ("Lq", "E(n-1)^{+}", {}),
+        ("Lq", r"L_q = 1.(3)", {"lam": 2, "mu": 3}),
+        ("W", r"W = 0.1\overline{6}", {"lam": 1, "mu": 7}),
+        ("L", r"L = 1\,000", {"lam": 1000, "mu": 1001}),
+        ("P[n<k]", r"\sum_{i<k} (1-\rho)\rho^i", {}),
+    ],
+)
+def test_other_schools_notation_is_read(measure, text, values):
+    assert symq.model("M/M/1", **values).check(measure, text).verdict == "proved"

@@ -14,15 +14,6 @@ SETUP = Path(__file__).parents[3] / "docs" / "examples" / "setup.tex"
 MM1 = symq.model("M/M/1")
 
 
-@pytest.fixture
-def audit(tmp_path):
-    def audited(text, name="paper.tex", **options):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return symq.audit(tmp_path / name, **options).to_json()
-
-    return audited
-
-
 def verdicts(found):
     return [(claim["line"], claim["verdict"]) for claim in found["claims"]]
 

@@ -1,0 +1,96 @@
+"""Displays and tables that are set in other ways than one equation a row, or one row a point."""
+
+import pytest
+
+import symq
+
+L, LQ = r"\frac{\rho}{1-\rho}", r"\frac{\rho^2}{1-\rho}"
+
+
+def table(caption, *rows):
+    return rf"\begin{{table}}\caption{{{caption}}}" + tabular(*rows) + r"\end{table}"
+
+
+def tabular(*rows):
+    return r"\begin{tabular}{cccc}" + "\\\\\n".join(rows) + r"\end{tabular}"
+
+
+@pytest.mark.parametrize(("last", "verdict"), [(LQ, "proved"), (L, "refuted")])
+def test_each_column_of_an_alignment_goes_on_downwards(said, last, verdict):
+    text = rf"\begin{{align}} L &= \lambda W & L_q &= \lambda W_q \\ &= {L} & &= {last} \end{{align}}"
+    assert said(text) == ["proved"] * 3 + [verdict]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        rf"L &= {L} \\ \text{{mean number waiting}} &= {LQ}",
+        rf"L &= \lambda W, \qquad L_q = \lambda W_q \\ &= {LQ}",
+        rf"L &= {L} \\ \intertext{{and less those in service}} &= {LQ}",
+        rf"L &= {L}, \\ \sum_{{n=1}}^\infty (n-1) & p_n \\ &= {LQ}",
+    ],
+)
+def test_a_row_that_may_belong_to_another_equation_is_not_refuted(said, rows):
+    found = said(rf"\begin{{align}} {rows} \end{{align}}")
+    assert "proved" in found and "refuted" not in found
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"\newif\ifold \ifold \[ L=\rho \] \else \[ L=%s \] \fi",
+        r"\newif\ifnew \newtrue \ifnew \[ L=%s \] \else \iftrue \[ L=\rho \] \fi \fi",
+        r"\if0 \[ L=\rho \] \fi \[ L=%s \]",
+        r"\replaced[id=A]{\[ L=%s \]}{\[ L=\rho \]} \deleted{\[ L=\rho \]}",
+    ],
+)
+def test_only_what_tex_would_set_is_read(said, text):
+    assert said(text % L) == ["proved"]
+
+
+def test_a_letter_in_two_shapes_is_two_names(said):
+    text = r"\[ W = \mathcal{W} + 1/\mu \]"
+    assert said(text, where="W_cal=Wq") == ["proved"]
+    assert said(r"\[ \mathcal{W} = 1/(\mu-\lambda) \]") == ["proved"]
+
+
+def test_a_chapter_finds_the_files_that_it_names_from_the_books_folder(tmp_path):
+    (chapter := tmp_path / "book" / "two").mkdir(parents=True)
+    (chapter / "main.tex").write_text(r"\input{two/part} \input{other}")
+    (chapter / "part.tex").write_text(rf"\[ L = {L} \]")
+    (chapter.parent / "other.tex").write_text(r"\[ L = 1 \]")
+    assert [c.verdict.verdict for c in symq.audit(chapter / "main.tex", model="M/M/1").claims] == ["proved"]
+
+
+@pytest.mark.parametrize(("first", "verdict"), [("0.25", "proved"), ("1.50", "refuted")])
+def test_a_folded_table_pairs_each_column_with_the_parameter_on_its_left(said, first, verdict):
+    rows = r"$\lambda$ & $L$ & $\lambda$ & $L$", f"1 & {first} & 3 & 1.50", "2 & 0.67 & 4 & 4.00"
+    assert said(table(r"$\mu=5$", *rows)) == [verdict, "proved"]
+
+
+@pytest.mark.parametrize(("last", "verdict"), [("0.533", "proved"), ("1.000", "refuted")])
+def test_a_row_across_a_table_gives_values_to_the_rows_below(said, last, verdict):
+    one, two = (rf"\multicolumn{{2}}{{c}}{{$c={c}$}}" for c in (1, 2))
+    text = table(r"$\mu=1$", r"$\lambda$ & $L$", one, "0.5 & 1.000", two, f"0.5 & {last}")
+    assert said(text, "M/M/c") == ["proved", verdict]
+
+
+@pytest.mark.parametrize(
+    "part", [r"\begin{subtable}{5cm}%s\caption{$\mu=%d$}\end{subtable}", r"%s\caption{$\mu=%d$}"]
+)
+def test_each_table_of_a_float_has_its_own_caption(said, part):
+    parts = [part % (tabular(r"$\lambda$ & $L$", f"1 & {x}"), mu) for mu, x in ((2, "1.00"), (5, "0.25"))]
+    assert said(r"\begin{table}" + "".join(parts) + r"\end{table}") == ["proved"] * 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("", r"$\mu$ & $\lambda$ & $L$", " & 1 & 1.0", "2 & 1.5 & 3.0", " & 1 & 0.333", "4 & 2 & 1.0"),
+        table(r"$\mu=2$ (top), $\mu=5$", r"$\lambda$ & $L$", "1 & 1.00", "1 & 0.25"),
+        table(r"$\mu=2$", r"$\lambda$ & $L$", "1 & 1.00", "Constant service", "1 & 0.75"),
+        table("The M/D/1 queue", r"$\rho$ & $L$", "0.5 & 0.75", "0.8 & 2.40"),
+    ],
+)
+def test_a_right_table_in_an_unclear_layout_is_not_refuted(said, text):
+    assert (found := said(text)) and "refuted" not in found

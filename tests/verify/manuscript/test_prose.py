@@ -1,0 +1,99 @@
+"""Words round an equation. Each true passage here is false for the model as a whole."""
+
+import pytest
+
+WRONG = r"\[ L = \frac{\rho}{1+\rho} \]"
+
+
+@pytest.mark.parametrize(
+    ("model", "text"),
+    [
+        ("M/M/1/K", r"\[ L = K/2 \] provided the two rates coincide."),
+        ("M/M/1/K", r"Arrivals exactly match the service capacity. All is then simple. Hence \[ L = K/2 \]"),
+        ("M/M/1/K", r"Letting $K\to\infty$ with $\rho<1$ we recover \[ L = \frac{\rho}{1-\rho} \]"),
+        ("M/M/1/K", r"Lorsque les deux taux sont égaux, chaque état a la même probabilité: \[ L = K/2 \]"),
+        ("M/M/1/K", r"Sauf si $\rho=1$, \[ L = K/2 \]"),
+        ("M/M/c", r"A lone server is idle with probability \[ p_0 = 1 - \lambda/\mu \]"),
+        ("M/G/1", r"For exponential service times, \[ L = \frac{\rho}{1-\rho} \]"),
+        ("M/M/1", "Time is in units of one service.\n\nMuch later.\n\n" r"Thus \[ W = \frac{1}{1-\rho} \]"),
+        ("M/M/1", r"Doubling the service rate gives \[ W = \frac{1}{2\mu-\lambda} \]"),
+        ("M/M/1", r"The costs balance at the load at which \[ L_q = \rho \]"),
+        ("M/M/1", rf"If customers may leave, {WRONG}"),
+        ("M/M/1", rf"\section{{The $M|M|1|1$ queue}} {WRONG}"),
+        ("M/M/1", rf"\begin{{frame}}{{The M/M/1/1 queue}} {WRONG} \end{{frame}}"),
+        ("M/M/1", r"Write $W(\lambda)$ for the mean. Then \[ W(2\lambda) = \frac{1}{\mu-2\lambda} \]"),
+        ("M/M/c", r"The mean wait is \[ W^c = L_q/\lambda \]"),
+        ("M/M/1", r"A has $\lambda=1$, $\mu=2$; B has $\lambda=2$, $\mu=3$. For A, \[ L = 1 \]"),
+    ],
+)
+def test_an_equation_that_its_words_may_confine_is_not_refuted(said, model, text):
+    assert said(text, model) == ["undecided"]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "When the queue is stable,",
+        "If we substitute this into the sum, we get",
+        r"If $\lambda < \mu$, then",
+        "The rates are not equal. The mean is",
+        "Unlike M/D/1, the M/M/1 queue has",
+        "Die mittlere Anzahl der Kunden im System beträgt also",
+    ],
+)
+def test_harmless_words_leave_a_refutation(said, words):
+    assert said(f"{words} {WRONG}") == ["refuted"]
+
+
+def test_a_refutation_names_a_special_case_that_no_word_does(audit):
+    (claim,) = audit(r"\[ L = K/2 \]", model="M/M/1/K")["claims"]
+    assert claim["verdict"] == "refuted"
+    assert "lambda = mu" in " ".join([claim["hint"] or "", *claim["warnings"]])
+
+
+@pytest.mark.parametrize("result", [r"\frac{1}{\mu-\lambda}", r"\frac{\rho}{\mu-\lambda}"])
+@pytest.mark.parametrize(
+    "gloss", [r"Let $W = L_q/\lambda$.", "Let $W$ be the mean time before service starts."]
+)
+def test_a_name_that_the_text_gives_another_meaning_gets_no_verdict(audit, said, gloss, result):
+    text = rf"{gloss} Then \[ W = {result} \]"
+    (claim,) = audit(text, model="M/M/1")["claims"]
+    assert claim["verdict"] == "undecided" and "--where" in claim["detail"]
+    assert said(text, where="W=Wq") == ["proved" if "rho" in result else "refuted"]
+
+
+def test_a_gloss_that_agrees_with_the_model_changes_nothing(said):
+    text = r"Let $W = L/\lambda$, and let $L$ be the number in the queue or in service."
+    assert said(text + r"\[ W = 1/(\mu-\lambda) \]") == ["proved"]
+
+
+def test_a_refutation_says_which_meanings_no_equation_has_borne_out(audit):
+    idle, mean = r"\[ p_0 = \frac{1-\rho}{1-\rho^{K+1}} \]", r"\[ L = \frac{\rho}{1-\rho^{K+2}} \]"
+    alone, after = (
+        audit(text, model="M/M/1/K")["claims"][-1]["warnings"][-1] for text in (mean, idle + mean)
+    )
+    assert "K as the room" in alone and "K as" not in after and "L as the mean number in the system" in after
+    assert not audit(WRONG, model="M/M/1", where=["L=E[n]", "rho=lambda/mu"])["claims"][0]["warnings"]
+
+
+def test_a_name_may_be_said_to_denote_a_formula(said):
+    text = r"From now on $\rho$ denotes the utilisation $\lambda/(c\mu)$. \[ L=L_q+%s\rho \]"
+    assert (said(text % "c", "M/M/c"), said(text % "", "M/M/c")) == (["proved"], ["refuted"])
+
+
+def test_an_aside_does_not_replace_a_definition(said):
+    text = r"Let $\rho=\lambda/(c\mu)$ (others write $\rho=\lambda/\mu$). Then \[ L=L_q+c\rho \]"
+    assert said(text, "M/M/c") == ["proved"]
+
+
+@pytest.mark.parametrize("value", ["1", "0.0084"])
+def test_values_in_different_units_give_no_verdict(audit, value):
+    found = audit(rf"With $\lambda=1$ per hour and $\mu=2$ per minute, \[ L = {value} \]", model="M/M/1")
+    assert not found["claims"] and "different units" in found["unchecked"][0]["reason"]
+
+
+@pytest.mark.parametrize("chain", [r"For $n=1,2,3$, \[ %s. \]", r"\[ %s \] for $1 \le n \le 3$."])
+def test_a_range_in_the_sentence_bounds_a_chain(said, chain):
+    text = chain % r"\lambda p_{n-1} = n\mu p_n" + r" With $a=\lambda/\mu$, \[ p_0 = %s \]"
+    assert said(text % r"\frac{1}{1+a+a^2/2+a^3/6}", None) == ["proved"]
+    assert said(text % "e^{-a}", None) == ["refuted"]
