@@ -61,7 +61,10 @@ def audit(
     lines: Annotated[str | None, typer.Option(metavar="A-B", help="Audit only these lines of it.")] = None,
     json: Json = False,
 ) -> None:
-    """Check every claim of a paper, and write a report."""
+    """Check every claim of a paper, and write a report.
+
+    It exits with 1 if a claim is refuted, 3 if one is undecided or none was checked, and 2 for bad input.
+    """
     (source,), values = arranged([source], values)
     path = Path(source)
     if new is not None:

@@ -54,7 +54,8 @@ def read_values(pairs: Iterable[str] | None) -> dict[str, str]:
         if pair.startswith("--"):
             raise InputError(f"there is no option {name}")
         if not (name and sign and value):
-            raise InputError(f"expected name=value, with no spaces or else in quotes, not {pair!r}")
+            advice = "" if sign else "; a command takes one measure"
+            raise InputError(f"expected name=value, with no spaces or else in quotes, not {pair!r}{advice}")
         if name in values:
             raise InputError(f"{name} is given twice")
         values[name] = value

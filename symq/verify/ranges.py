@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
+from symq.algebra.proof.identity import prove
 from symq.expressions.write.printing import to_text
 from symq.verify.inputs.notation import Notation
 
@@ -13,7 +14,8 @@ _TURNED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 def left_out(notation: Notation) -> list[str]:
     """The model's bounds on one symbol that leave out an end of the claim's range, as t > 0 does of t >= 0.
 
-    With no range stated, a time or another argument that may be zero is claimed from zero on.
+    With no range stated, a time or another argument that may be zero is claimed from zero on. A range
+    such as n >= 1 is cut where the states end.
     """
     stated = [notation.resolve(condition) for condition in notation.narrowing]
     parameters = notation.model.family.parameters if notation.model else ()
@@ -32,6 +34,10 @@ def left_out(notation: Notation) -> list[str]:
                     bound if bound.lhs == x else sp.Rel(x, bound.lhs, _TURNED[bound.rel_op], evaluate=False)
                 )
             )
+    ranged = sp.Tuple(*(c for c in stated if not isinstance(c, sp.Eq))).free_symbols
+    tops = (b for b in notation.existing() if isinstance(b, sp.Le) and b.lhs.as_coeff_Add()[1] in ranged)
+    for bound in sorted(tops, key=lambda bound: bound.lhs.as_coeff_Add()[0])[-1:]:
+        found += [] if prove(bound.lhs, "<=", bound.rhs, notation.domain()) else [to_text(bound)]
     return list(dict.fromkeys(found))
 
 

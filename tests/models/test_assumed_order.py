@@ -41,9 +41,9 @@ def test_the_order_is_stated_with_a_formula_and_in_a_verdicts_first_line(capsys)
 
 
 def test_a_parameter_with_a_default_may_be_the_unknown():
-    # With a = b every batch is full, so the server is busy for half the time.
     queue = symq.model("bulk-service", b=2, lam=1, mu=1)
-    assert queue.solve("utilisation", 0.51, "a").value == "2"
+    assert queue.evaluate("utilisation", a=2, digits=3).value == "0.500"  # every batch is full
+    assert queue.optimise("utilisation + (a - 2)^2", "a").at["a"].value == "2"
 
 
 def test_a_mean_that_may_be_infinite_has_a_warning():

@@ -20,19 +20,44 @@ _NAMED_SIGNS = {"tail": ">", "cdf": "<="}
 
 
 def label_warnings(notation: Notation, left: sp.Expr, truth: sp.Expr) -> list[str]:
-    """Warn of a label that names another measure, and refuse one that names another kind of event."""
+    """Warn of a label that names another measure, and refuse one of another form than the subject's."""
     if not left.is_Symbol or left.name in notation.definitions:
         return []
-    said, meant = (_sign(notation, name) for name in (left.name, notation.subject))
+    _refuse_other_form(notation, left.name)
+    other = _other_measure(notation, left.name, truth)
+    return [f"the left side names {other}, but the claim was compared with {notation.subject}"] * bool(other)
+
+
+def _refuse_other_form(notation: Notation, label: str) -> None:
+    """Whatever N is, P(N > n) is no label for P[n>=k], nor E[N^2] for a variance."""
+    subject = notation.subject
+    said, meant = (_sign(notation, name) for name in (label, subject))
     if said and meant and _EVENTS[said] != _EVENTS[meant]:
         raise InputError(
-            f"the left side {left.name} is the probability of a value {_EVENTS[said]} a bound, but "
-            f"{notation.subject} is that of one {_EVENTS[meant]} it; name the measure that the claim is about"
+            f"the left side {label} is the probability of a value {_EVENTS[said]} a bound, but "
+            f"{subject} is that of one {_EVENTS[meant]} it; name the measure that the claim is about"
         )
-    other = _other_measure(notation, left.name, truth)
-    if other is None and said and meant and said != meant and "[" in notation.subject:
-        other = None if notation.measure_named(left.name) else left.name
-    return [f"the left side names {other}, but the claim was compared with {notation.subject}"] * bool(other)
+    forms = [_form(notation, name) for name in (label, subject)]
+    own = re.findall("[A-Za-z]\\w*", label.partition("[")[2])[:1]
+    if all(forms) and forms[0] != forms[1] and not all(map(notation.varying.random.__contains__, own)):
+        raise InputError(
+            f"the left side {label} has another form than {subject}. Say with --where what {own[0]} is, "
+            f"as in '{own[0]}=n', or leave the left side out"
+        )
+
+
+def _form(notation: Notation, name: str) -> str | None:
+    """A moment, or a comparison with a letter, without the names in it."""
+    tree = read_measure(name)
+    if not isinstance(tree, Statistic):
+        assert notation.model is not None
+        found = notation.measure_named(name)
+        return "E x" if found and notation.model.measure(found).meaning.startswith("the mean ") else None
+    if sign := _sign(notation, name):
+        left, _, right = tree.comparison or ("", "", "")
+        return f"{sign} {sorted(re.sub('[A-Za-z_]+', 'x', side).replace(' ', '') for side in (left, right))}"
+    moment = re.fullmatch(r"[A-Za-z]\w*((?:\^|\*\*)\d+)?", tree.body.replace(" ", ""))
+    return f"{tree.kind} x{(moment[1] or '').replace('**', '^')}" if moment and tree.kind != "P" else None
 
 
 def _sign(notation: Notation, name: str) -> str | None:
@@ -96,7 +121,8 @@ def is_label(notation: Notation, left: sp.Expr) -> bool:
     if not unknown:
         return False
     described = f"{notation.subject} {notation.model.measure(notation.subject).meaning}"
-    if left.is_Pow and left.base.is_Symbol and left.exp == 2 and _SQUARED.search(described):
+    squared = left.is_Pow and left.base.is_Symbol and left.exp == 2 and "[" not in left.base.name
+    if squared and _SQUARED.search(described):
         return True
     raise InputError(
         f"the left side {to_text(left)} holds the undefined symbol {unknown[0]!r}. If that is the"

@@ -25,7 +25,7 @@ from symq.verify.inputs.averages import Random, evaluated
 from symq.verify.inputs.measured import Measured
 from symq.verify.inputs.substitution import size, substituted
 from symq.verify.inputs.varying import TRANSFORM, Scope, Varying
-from symq.verify.inputs.where import conditions_of, idle_equations, solved_for, with_numbers
+from symq.verify.inputs.where import conditions_of, free_constants, idle_equations, solved_for, with_numbers
 
 MAX_NODES = 100_000
 _ADVICE = {
@@ -75,14 +75,25 @@ class Notation:
         if model is not None:
             self.model, self.pinned = with_numbers(model, measure, where).without_large_sizes()
         self._values, self._shorthand = self._model_names()
+        self._values |= {
+            x: sp.Symbol(x, positive=True) for x in free_constants(self._stated) if not self.knows(x)
+        }
         self.narrowing = self._sort(where)
         own_letters = self.model.measure(measure).symbols if self.model and measure else ()
         letters = (x.name for x in own_letters if self.model and x.name not in self.model.symbols)
         constants = self._values.keys() - self.own.keys() - self._argument_names() - {*letters}
-        for name, value in list(self.definitions.items()):
+        # A new name for the state comes first, since it tells a label from an index in the others.
+        for name, value in sorted(
+            self.definitions.items(), key=lambda pair: str(pair[1]) not in self.varying.state
+        ):
             if self.varying.define(name, value, constants):
                 del self.definitions[name]
         self.refuse_strangers()
+
+    @property
+    def _stated(self) -> Sequence[sp.Basic]:
+        """The conditions that the user gave."""
+        return self.where
 
     def refuse_strangers(self) -> None:
         for value in self.definitions.values():
@@ -377,26 +388,29 @@ class Notation:
 
     def narrowed(self) -> list[str]:
         """The conditions in `where` that narrow the domain, in the model's symbols."""
-        pairs = ((c, self.resolve(c)) for c in self.narrowing if c in self.where)
+        pairs = ((c, self.resolve(c)) for c in self.narrowing if c in self.where or self._restates(c))
         return [to_text(meant if meant.free_symbols and size(meant) < 30 else c) for c, meant in pairs]
+
+    def _restates(self, condition: sp.Basic) -> bool:
+        """Whether the claim has another equation for a name that is defined already."""
+        return isinstance(condition, sp.Eq) and str(condition.lhs) in self.definitions
 
     def existing(self) -> list[sp.Basic]:
         """The relations under which the states that the measures name exist.
 
-        Where the claim states an end of its index's range, a neighbour beyond the states has probability 0.
+        Where the claim states an end of its index's range, a state beyond the model's has probability 0.
         """
         states = [r for name, _ in self.formulas if self.model for r in self.model.measure(name).states]
         parts = (x for c in self.narrowing if states for x in sp.And.make_args(c))
         orders = (r for r in parts if isinstance(r, sp.Rel) and r.rel_op not in ("==", "!="))
         stated = [self.resolve(r.gts - r.lts) for r in orders]
 
-        def widened(bound: sp.Basic) -> sp.Basic:
+        def is_open(bound: sp.Basic) -> bool:
             index = bound.lhs.as_coeff_Add()[1] if isinstance(bound, sp.Le | sp.Ge) else sp.S.Zero
             side = (bound.gts - bound.lts).diff(index) if index.is_Symbol else 0
-            ended = side != 0 and any(gap.diff(index) == side for gap in stated)
-            return bound.func(index, bound.rhs) if ended else bound
+            return side == 0 or not any(gap.diff(index) == side for gap in stated)
 
-        return [*(bound for bound in map(widened, states) if bound != sp.true), *self.varying.bounds]
+        return [*(bound for bound in states if bound != sp.true and is_open(bound)), *self.varying.bounds]
 
     def warnings(self) -> list[str]:
         found = [

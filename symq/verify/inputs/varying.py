@@ -99,7 +99,9 @@ class Varying:
                 slots, letters = ((*(swap.get(x, x) for x in xs),) for xs in (pattern.slots, pattern.letters))
                 pattern = Pattern(name, pattern.head, slots, pattern.arguments, letters, body)
         # The b of p_b = P[b=1] is a label, since the b on the right is the state and takes no value.
-        labels = {x for x in pattern.letters if x in self.state and self._is_only_random(x, body)}
+        labels = {
+            x for x in pattern.letters if x in {*self.state, *self.renamed} and self._is_only_random(x, body)
+        }
         if labels == {*pattern.letters}:
             return False
         self.patterns.insert(

@@ -14,6 +14,7 @@ from symq.expressions.read.context import FUNCTION, Context, inside
 from symq.expressions.read.formulas import Formula, parse
 from symq.models.model import Model
 from symq.models.parameters import Numbers
+from symq.verify.inputs.patterns import INDEX_LETTERS
 
 
 def read_conditions(where: str | Iterable[Any], model: Model | None = None) -> list[sp.Basic]:
@@ -63,6 +64,14 @@ def idle_equations(claim: Formula, where: Sequence[sp.Basic]) -> Iterator[sp.Eq]
         others = [c for c in (*conditions, *where) if c != equation]
         if not sp.Tuple(*left, *claim.middle, *claim.branches, *others).has(equation.lhs):
             yield equation
+
+
+def free_constants(where: Sequence[sp.Basic]) -> list[str]:
+    """The names, such as a cost's, that are said to be positive and are on no equation's left."""
+    positive = (c.gts for c in where if isinstance(c, sp.Gt | sp.Lt) and c.gts.is_Symbol and c.lts == 0)
+    equations = [c for c in where if isinstance(c, sp.Eq)]
+    defined = sp.Tuple(*(c.lhs for c in equations)).free_symbols
+    return [canonical(x.name) for x in positive if x not in defined and x.name not in INDEX_LETTERS]
 
 
 def solved_for(condition: sp.Basic, new: sp.Symbol) -> sp.Expr | None:

@@ -17,12 +17,16 @@ from symq.expressions.names import find_name
 from symq.expressions.read.indexed import parts_of
 from symq.expressions.write.printing import to_text
 from symq.verify.inputs.patterns import INDEX_LETTERS, names_in, pattern_of
-from symq.verify.manuscript.judging.prose import in_brackets, time_units
+from symq.verify.manuscript.judging.prose import EXCEPTION, in_brackets, time_units
 from symq.verify.manuscript.names import Definition, Names, Survey, key_of
 from symq.verify.manuscript.reading.equations import Equation, Side
 
 NEAR = 1  # paragraphs
 _DEEPEST_LOAN = 3  # a borrowed definition may need another
+_ANEW = (  # the words before and after a name that is given a new meaning
+    (re.compile(r"\b[Ll]et\s*$"), re.compile(r"\s*(?:be|denote) (?:an?|any|some)\b")),
+    (re.compile(r"\b(?:[Nn]ow(?: on)?|[Hh]enceforth)(?:,| let)*\s*$"), re.compile(r"\s*(?:be|denote|stand)")),
+)
 _MORE_NUMBERS = re.compile(r"\s*(?:,|or|and)\s*\$?[\d.]+\$")
 
 
@@ -132,6 +136,14 @@ class Definitions:
                 self.names = self.names.with_(replace(other, doubt=f"{other} came before {new.name} changed"))
         self.names = self.names.with_(new)
 
+    def forget(self, equation: Equation) -> None:
+        """After "let x > 0 be a time", an earlier formula for x is no longer meant."""
+        prose, old = equation.passage.prose, self.names.named(equation.sides[0].name)
+        anew = (lead.search(prose.lead) and trail.match(prose.trail) for lead, trail in _ANEW)
+        if old and any(anew) and all(side.relation != "=" for side in equation.sides):
+            kept = {key: d for key, d in self.names.definitions.items() if d != old}
+            self.names = replace(self.names, definitions=kept)
+
     def take_value(self, equation: Equation, left: Side, right: Side) -> bool:
         """Keep a number given to a parameter. One for rho is a result if lambda and mu have theirs."""
         name, is_parameter = left.name, self.names.meanings.is_parameter
@@ -142,6 +154,8 @@ class Definitions:
         fresh = {other for other, value in self.values.items() if paragraph - value.paragraph <= NEAR}
         defined = self.names.named(name)
         if not is_parameter(name) and (basis <= fresh or (defined and defined.value.has(sp.Add))):
+            return False
+        if equation.inline and name in fresh and (in_brackets(prose) or EXCEPTION.search(prose.lead[-30:])):
             return False
         rivalled = name in self.unused & fresh and self.values[name].equation.rhs != right.value
         rivalled = rivalled or bool(equation.inline and _MORE_NUMBERS.match(prose.text, prose.end))

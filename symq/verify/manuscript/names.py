@@ -88,6 +88,10 @@ class Meanings(Glossary):
         if self.model is not None:  # a model remembers what it has derived and confirmed
             self.model = names.models.setdefault(repr(self.model), self.model)
 
+    @property
+    def _stated(self) -> Sequence[sp.Basic]:
+        return self.names.where
+
     def _sort(self, where: Sequence[sp.Basic]) -> list[sp.Basic]:
         self.definitions |= {d.name: d.value for d in self.names.definitions.values()}
         return super()._sort(where)

@@ -68,12 +68,12 @@ class PartAudit:
         for passage in self.part.passages:
             if passage.kind == "heading":
                 heading = passage.text
-                walk.glosses.confirmed.clear()
+                walk.glosses.begin_section()
             doubts = list(self.stated.doubts)
-            if passage.kind in ("display", "table"):
-                doubts += other_queues(passage, queues[passage], self.part.model, self.part.chosen)
+            others = other_queues(passage, queues[passage], self.part.model, self.part.chosen)
+            elsewhere = list(others) if passage.kind in ("display", "table") else []
             doubts += ["its heading names a special case"] * bool(CASE_HEADING.search(heading))
-            walk.usual = replace(walk.usual, model_doubts=doubts)
+            walk.usual = replace(walk.usual, model_doubts=doubts, elsewhere=elsewhere)
             try:
                 found = self._judged(walk, passage)
             except Exception as error:  # one passage must not cost the verdicts on the others

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -17,6 +18,7 @@ BALANCE = "a balance equation of the model"
 VALUE = "a value, for the examples that follow"
 MOST_NEEDS = 12
 _WIDEST = 90
+_SPACING = re.compile(r"(?<!\\)\\(?:[,;:!]|displaystyle\b)")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ class Entry:
     conditions: tuple[Any, ...] = ()
     fault: bool = False
 
+    @property
+    def is_passing_value(self) -> bool:
+        """A number in a sentence is not listed in the terminal, since a verdict that takes it shows it."""
+        return self.inline and VALUE in self.notes
+
     def to_json(self) -> dict[str, Any]:
         own: dict[str, dict[str, Any]] = {
             CLAIM: {"needs": list(self.needs)},
@@ -52,7 +59,8 @@ class Entry:
 
     def __str__(self) -> str:
         word = self.verdict.verdict + self.verdict.scope if self.verdict is not None else self.kind
-        text = self.text if len(self.text) <= _WIDEST else self.text[: _WIDEST - 3] + "..."
+        text = " ".join(_SPACING.sub(" ", self.text).split())
+        text = text if len(text) <= _WIDEST else f"{text[: _WIDEST // 2]} ... {text[-_WIDEST // 2 :]}"
         lines = [f"{self.place}: {word}{f' ({self.label})' * bool(self.label)}: {text}"]
         if self.verdict is not None and not self.verdict:
             lines += [
@@ -107,7 +115,8 @@ class Reading:
         verdicts = ", ".join(
             f"{counts[v]} {v}" for v in ("proved", "supported", "refuted", "undecided") if counts[v]
         )
-        others = f"Definitions: {len(self.of_kind(DEFINITION))}. Not checked: {len(self.of_kind(UNCHECKED))}."
+        definitions = sum(not entry.is_passing_value for entry in self.of_kind(DEFINITION))
+        others = f"Definitions: {definitions}. Not checked: {len(self.of_kind(UNCHECKED))}."
         return f"Claims: {verdicts or 'none'}. {others}"
 
     def to_json(self) -> dict[str, list[Any]]:
@@ -122,14 +131,13 @@ class Reading:
         }
 
     def __str__(self) -> str:
-        shown = (entry for entry in self.entries if entry.kind != HEADING)
-        # A verdict shows the values that it takes from a sentence.
-        lines = [str(entry) for entry in shown if not (entry.inline and VALUE in entry.notes)]
+        lines = [str(entry) for entry in self.entries if entry.kind != HEADING and not entry.is_passing_value]
         lines += ["", *(f"note: {note}" for note in self.notes)]
         if needs := list(self.needs.items()):
             listed = ", ".join(f"{name} ({count})" for name, count in needs[:MOST_NEEDS])
             more = f" and {len(needs) - MOST_NEEDS} more" * (len(needs) > MOST_NEEDS)
             lines.append(f"Names to define with --where, and how many equations need each: {listed}{more}")
+            lines.append("A free constant, such as a cost h, needs only --where 'h>0'.")
         if names := list(dict.fromkeys(e.name for e in self.of_kind(DEFINITION) if not e.inline)):
             lines.append(
                 f"Taken as definitions, and so not checked: {', '.join(names[:MOST_NEEDS])}"

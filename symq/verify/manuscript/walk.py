@@ -29,6 +29,7 @@ from symq.verify.verdict import Verdict
 
 _MOST_IMMINENT = 3
 _LIST = re.compile(r"=\s*\d+[\s$]*(?:,|or\b|and\b)[\s$]*\d")
+_SUBJECT = re.compile(r"\s*(?:is|was|has been)\b")  # "the case c = 1 is known" confines nothing
 _MOST_BESIDE = 30  # equations on either side of one that may bear on it
 
 
@@ -81,6 +82,7 @@ class Walk:
         sides, paragraph = self._sides(equation), equation.passage.paragraph
         if equation.inline:
             self.glosses.hear(equation, self.known.names)
+            self.known.forget(equation)
         if len(sides) == 1:
             text = " ".join(sides[0].text.split())
             remark = Entry(UNCHECKED, sides[0].place, sides[0].label, text, reason="it is no equation")
@@ -95,13 +97,23 @@ class Walk:
         self.known.borrow(
             sides, near, [*(e for e in self._lenders if self._places[e] > at + len(near)), *self._earlier]
         )
+        if (
+            sides[2:]
+            and sides[1].relation not in ("=", "≈")
+            and (made := self._definition(equation, sides[1:]))
+        ):
+            return [made, *self._links(equation, sides[:2]), *self._links(equation, sides[2:])] * (
+                not equation.inline
+            )
         first: Entry | None
         if self.known.take_value(equation, sides[0], sides[1]):
             first = entry_of(DEFINITION, sides[0], sides[1], name=sides[0].name, notes=(VALUE,))
         else:
             first = self._definition(equation, sides)
         if equation.inline and first is None and self._is_claim_in_sentence(equation):
-            return [replace(self._link(equation, sides[0], sides[1]), inline=True)]
+            equation.doubts += ["its sentence may confine or deny it"] * (equation not in self._explaining)
+            entry = replace(self._link(equation, sides[0], sides[1]), inline=True)
+            return [entry] if entry.verdict is not None or equation in self._explaining else []
         if equation.inline:
             return [replace(first, inline=True)] if first and first.kind == DEFINITION else []
         found = [first, *self._links(equation, sides[1:])] if first else [*self._links(equation, sides)]
@@ -117,9 +129,15 @@ class Walk:
         return self.equations[at + 1 : at + _MOST_BESIDE]
 
     def _is_claim_in_sentence(self, equation: Equation) -> bool:
-        """Whether it follows a display and gives a formula for a name there that it cannot define."""
+        """Whether it has a formula for a name that it cannot define: the user's, or the last display's."""
         (left, right, *_), meanings = equation.sides, self.known.names.meanings
-        if equation not in self._explaining or right.relation != "=" or self.known.picks_a_case(equation):
+        chosen = bool(self.known.base.meanings.survey(left.value).defined) and not right.name
+        chosen = chosen and bool(self.known.survey(left.value).measures)
+        if (
+            not (chosen or equation in self._explaining)
+            or right.relation != "="
+            or self.known.picks_a_case(equation)
+        ):
             return False
         found = self.known.survey(left.value)
         return (
@@ -140,7 +158,9 @@ class Walk:
             case [left, right] if (
                 right.relation == "=" and left.readings and not (left.name or left.is_number)
             ):
-                new = self.known.is_definable(right.name) and self.known.survey(right.value).needs
+                new = (
+                    self.known.is_definable(right.name) and right.name in self.known.survey(right.value).needs
+                )
                 if new and not self.known.survey(left.value).needs:
                     return [replace(right, relation=""), replace(left, relation="=")]
         return sides
@@ -177,7 +197,10 @@ class Walk:
             for other, c in beside
             if not (
                 EXCEPTION.search(other.passage.prose.opening)
-                or (c.has(sp.Eq) and (loose or (other, c) not in cases))
+                or (
+                    c.has(sp.Eq)
+                    and (loose or (other, c) not in cases or _SUBJECT.match(other.passage.prose.trail))
+                )
             )
         ]
         whole = self.known.survey(sp.Tuple(*(side.value for side in equation.sides if side.readings)))

@@ -122,6 +122,12 @@ def test_sigma_is_no_label_for_a_variance():
     [
         ("Var[n]", r"E(n - \rho/(1-\rho))^2", {}),
         ("Lq", "E(n-1)^{+}", {}),
+        ("Lq", r"\begin{multline} L_q = \frac{\rho}{1-\rho} - \\ - \rho \end{multline}", {}),
+        ("L", r"E[N] = \frac{\rho}{1-\rho}\ (2)", {}),
+        ("L", "L = ρ/(1−ρ)      (2)", {}),
+        ("L", r"L = \frac{\rho}{1-\rho} ---- (3)", {}),
+        ("L", r"L = 6.67\mathrm{E}{-1}", {"lam": 2, "mu": 5}),
+        ("P[n>=k]", r"P(N \ge n) = \rho^n", {}),
         ("Lq", r"L_q = 1.(3)", {"lam": 2, "mu": 3}),
         ("W", r"W = 0.1\overline{6}", {"lam": 1, "mu": 7}),
         ("L", r"L = 1\,000", {"lam": 1000, "mu": 1001}),
@@ -130,3 +136,31 @@ def test_sigma_is_no_label_for_a_variance():
 )
 def test_other_schools_notation_is_read(measure, text, values):
     assert symq.model("M/M/1", **values).check(measure, text).verdict == "proved"
+
+
+@pytest.mark.parametrize(
+    ("measure", "left"),
+    [
+        ("P[n>=k]", "P(N>n)"),
+        ("P[n=k]", "P(N=n+1)"),
+        ("Var[n]", "E[N^2]"),
+        ("E[n^2]", "E[N]^2"),
+        ("L", "E[N^2]"),
+    ],
+)
+def test_a_label_of_another_form_than_the_measure_is_refused(measure, left):
+    with pytest.raises(InputError, match="left side"):
+        symq.model("M/M/1").check(measure, rf"{left} = \rho")
+
+
+@pytest.mark.parametrize(
+    ("stated", "first_line"),
+    [
+        (r"n = 0, \dots, K", "proved (symbolic)"),
+        (r"n = 0, \dots, K+1", "refuted (exact)"),
+        (r"n \ge 0", "proved (symbolic) where k <= K"),
+    ],
+)
+def test_a_printed_range_is_judged_to_its_end_or_said_to_be_cut(stated, first_line):
+    verdict = symq.model("M/M/1/K").check("P[n=k]", rf"p_n = \rho^n p_0, \quad {stated}")
+    assert str(verdict).splitlines()[0] == first_line

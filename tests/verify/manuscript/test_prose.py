@@ -22,6 +22,11 @@ WRONG = r"\[ L = \frac{\rho}{1+\rho} \]"
         ("M/M/1", rf"\section{{The $M|M|1|1$ queue}} {WRONG}"),
         ("M/M/1", rf"\begin{{frame}}{{The M/M/1/1 queue}} {WRONG} \end{{frame}}"),
         ("M/M/1", r"Write $W(\lambda)$ for the mean. Then \[ W(2\lambda) = \frac{1}{\mu-2\lambda} \]"),
+        ("M/M/1", r"Replacing $\lambda$ by $2\lambda$, we get \[ W = \frac{1}{\mu-2\lambda} \]"),
+        ("M/M/1", r"The mean stay is \[ W = 1/\mu \] plus the delay."),
+        ("M/M/1", r"Remarkably, \[ 1 - p_0 = \rho! \]"),
+        ("M/M/1", r"Service is exponential with mean $\mu$. Then \[ W = \frac{\mu}{1-\lambda\mu} \]"),
+        ("M/M/1/K", r"Letting $\rho\to1$ gives \[ L = K/2 \]"),
         ("M/M/c", r"The mean wait is \[ W^c = L_q/\lambda \]"),
         ("M/M/1", r"A has $\lambda=1$, $\mu=2$; B has $\lambda=2$, $\mu=3$. For A, \[ L = 1 \]"),
     ],
@@ -59,7 +64,7 @@ def test_a_name_that_the_text_gives_another_meaning_gets_no_verdict(audit, said,
     text = rf"{gloss} Then \[ W = {result} \]"
     (claim,) = audit(text, model="M/M/1")["claims"]
     assert claim["verdict"] == "undecided" and "--where" in claim["detail"]
-    assert said(text, where="W=Wq") == ["proved" if "rho" in result else "refuted"]
+    assert said(text, where="W=Wq")[-1] == ("proved" if "rho" in result else "refuted")
 
 
 def test_a_gloss_that_agrees_with_the_model_changes_nothing(said):
@@ -97,3 +102,51 @@ def test_a_range_in_the_sentence_bounds_a_chain(said, chain):
     text = chain % r"\lambda p_{n-1} = n\mu p_n" + r" With $a=\lambda/\mu$, \[ p_0 = %s \]"
     assert said(text % r"\frac{1}{1+a+a^2/2+a^3/6}", None) == ["proved"]
     assert said(text % "e^{-a}", None) == ["refuted"]
+
+
+def test_a_sentence_may_prove_a_name_that_the_user_gave_but_not_refute_it(said):
+    assert said(r"So $T = 1/(\mu-\lambda)$, and never $T = 1/\mu$.", where="T=W") == ["proved", "undecided"]
+
+
+@pytest.mark.parametrize(("sign", "verdict"), [("-", "proved"), ("+", "refuted")])
+def test_a_cost_is_a_free_constant_once_it_is_said_to_be_positive(said, sign, verdict):
+    text = rf"\[ C = \frac{{h\lambda}}{{\mu {sign} \lambda}} \]"
+    assert said(text, where=["C=h*L", "h>0"]) == [verdict]
+
+
+def test_a_name_may_be_defined_in_the_middle_of_a_chain(said):
+    assert said(r"\[ x \ge r = \lambda/\mu \] \[ L = r/(1-r) \]") == ["proved"]
+
+
+def test_a_random_variable_in_a_subscript_is_a_label(said):
+    text = r"\[ M_N(s) = E[s^N] \] \[ M_N'(1) = \frac{\rho}{1-\rho} \]"
+    assert said(text, where="N=n") == ["proved"]
+
+
+@pytest.mark.parametrize(
+    ("model", "text"),
+    [
+        ("M/M/c", r"Generalising the result for $c=1$, we obtain \[ p_0 = 1 - \lambda/\mu \]"),
+        ("M/M/c", r"The case $c=1$ is classical, and for more servers \[ p_0 = 1 - \lambda/\mu \]"),
+        ("M/M/1/K", r"There are $K$ waiting places. \[ p_0 = \frac{1-\rho}{1-\rho^{K+1}} \]"),
+        ("M/M/1", r"Let $x=\mu-\lambda$. Now let $x>0$ be a time. \[ P(W>x) = e^{-x^2} \]"),
+    ],
+)
+def test_a_false_equation_is_not_proved_by_a_meaning_that_its_words_deny(said, model, text):
+    assert "proved" not in said(text, model)
+
+
+def test_a_value_in_an_aside_is_not_taken(said):
+    assert said(r"With $\lambda=2$ and $\mu=5$ (rather than $\mu=3$), \[ L = 0.667 \]") == ["proved"]
+
+
+def test_a_proof_under_another_queues_heading_and_a_second_closed_form_have_warnings(audit):
+    right = r"\[ L = \frac{\rho}{1-\rho} \]"
+    (claim,) = audit(r"\section{The M/M/2 queue}" + right, model="M/M/1")["claims"]
+    assert (claim["verdict"], claim["warnings"]) == ("proved", ["its section is headed M/M/2"])
+    _, claim = audit(f"{right} Half of them come back. Then {WRONG}", model="M/M/1")["claims"]
+    assert claim["verdict"] == "refuted" and "was right at line 1" in claim["warnings"][-1]
+
+
+def test_a_side_that_is_zero_is_compared_in_special_cases_too(said):
+    assert said(r"\[ p_n = \rho p_{n-1}, \quad n = 0, 1, 2, \ldots \]") == ["refuted"]

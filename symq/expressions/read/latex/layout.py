@@ -36,6 +36,10 @@ _RECURRING = re.compile(
     r"(?P<whole>\d{1,30})\.(?P<fixed>\d{0,30})"
     r"(?:\\(?:overline|bar|dot)\s*\{(?P<over>\d{1,30})\}|(?<=\.)\((?P<round>\d{1,30})\))"
 )
+_NUMBERED = re.compile(  # an equation's number, set off by hand
+    r"(?<=[\w})\]!])(?<!\\cdot)(?<!\\times)[,.]?\s?(?:(?:\\[ ;:]|~|\s\s)[\s~\\;:]*|[-–—.]{3,}\s*)"
+    r"\(\d{1,3}(?:\.\d{1,3})?[a-z]?\)\s*(?=(?:\\,)?$)"
+)
 _SHAPES = {"mathcal": "cal", "mathbf": "bold", "boldsymbol": "bold", "bm": "bold"}
 _SHAPED = re.compile(  # but for a bold E or P before a bracket, which is an operator
     rf"\\(?P<font>{'|'.join(_SHAPES)})(?![A-Za-z])\s*(?!\{{?[EP]\}}?\s*(?:[(\[]|\\left|\\\{{|\\[bB]ig))"
@@ -115,6 +119,7 @@ def without_layout(text: str) -> str:
         lambda m: ("=" * ("=" in m[0])).ljust(len(m[0])),
         text,
     )
+    text = re.sub(r"(?<=\d),(?=\(\d+\))", ".", text)
     text = _each(_WRAPPER, text, _unwrapped)
     text = _each(re.compile(r"\\(?:under|over)brace\s*(?=\{)"), text, _unbraced)
     return _each(_TABLE, text, _untabled)
@@ -128,6 +133,9 @@ def spelt_out(text: str) -> str:
         )
         text = rf"{text[: match.start()]}\begin{{cases}}{rows}\end{{cases}}{text[end:]}"
     text = re.sub(r"[_^]\{\s*\}", "", text)
+    if (number := _NUMBERED.search(text)) and re.search(r"(?<![\\A-Za-z])[^\W\d]|\\(?:rho|mu|lambda)", text):
+        text = text[: number.start()]
+    text = re.sub(r"(?<=\d)\\(?:mathrm|text)\{E\}(?:\{([-+]\d+)\}|([-+]\d+))", r"e\1\2", text)
     text = re.sub(r"(?<![\d.^_])(\d{1,3})((?:\\,\d{3})+)(?!\d)", lambda m: m[0].replace("\\,", ""), text)
     text = re.sub(r"=\s*\\overline\s*\{([^{},]+),([^{},]+)\}", r"= \1, \\dots, \2", text)
     text = re.sub(r"\\textbf\s*(?=\{\s*(?:if|for|when|and|or|otherwise|else)\b)", r"\\text", text)

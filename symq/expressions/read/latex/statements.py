@@ -176,7 +176,7 @@ def _segments(text: str) -> list[_Segment]:
             parting and not (soft and (dangling or _joins(text, token, parting, segments[-1])))
         ):
             segments.append(_Segment(parting))
-        elif parting and last and dangling and token.text == last.text != "-":
+        elif parting and last and dangling and token.text == last.text:
             segments[-1].tokens.pop(max(i for i, (t, _) in enumerate(segments[-1].tokens) if t is last))
         segments[-1].tokens.append((token, row))
         parting, last = [], token

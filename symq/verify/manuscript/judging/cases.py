@@ -14,7 +14,7 @@ from functools import partial
 from itertools import islice, permutations, product
 
 import sympy as sp
-from flint import fmpq
+from flint import arb, fmpq
 
 from symq.deadline import Clock
 from symq.models.specimens import CHOICE, CHOICES
@@ -71,7 +71,7 @@ def _agrees(trial: Trial, kind: Kind) -> bool:
     if trial.outcome != "fails":
         return trial.outcome == "holds"
     close = 1e-2 if kind.is_limit else 1e-8
-    return trial.error < close or (trial.claimed == 0 and bool(abs(trial.actual or 0) < close**2))
+    return trial.error < close or (trial.claimed == 0 and abs(float(arb(trial.actual))) < close**2)
 
 
 def _cases(statement: Statement) -> Iterator[Case]:

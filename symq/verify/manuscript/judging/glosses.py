@@ -21,6 +21,7 @@ from symq.verify.verdict import Verdict
 
 _DEFINING = re.compile(r"\b(?:let|define|denote|write|put|set|by)\W*$", re.IGNORECASE)
 _EXPLAINING = re.compile(r"\W*(?:now )?(?:be|is|are|denotes?|stands? for|represents?|for|as)\b([^$.;]*)")
+_BESIDES = re.compile(r"^ waiting (?:place|space|position)|\b(?:in addition to|excluding|not counting)\b")
 _WAITING = r"\b(?:in (?:the )?(?:queue|line|buffer|waiting room)"
 _WAITING += r"|(?:number|customers) waiting|before (?:\w+ ){0,3}serv|excluding|not count)"
 _WHOLE = r"\b(?:system|sojourn|response|total|including|plus|and in|or in|or being|queueing)\b"
@@ -41,6 +42,12 @@ _OTHER_SENSES = (
         "1/lambda",
     ),
 )
+# A name, the words before it that belie the model's meaning, and what the author then means.
+_OTHER_LEADS = (
+    ("mu", r"\b(?:with mean|mean service time)\s*$", "1/mu"),
+    ("mu", r"\barriv\w+ (?:at |with )?rate\s*$", "lambda"),
+    ("lambda", r"\bserv\w+ (?:at |with )?rate\s*$", "mu"),
+)
 
 
 class Glosses:
@@ -53,7 +60,12 @@ class Glosses:
         self.base = base
         self.clashes: dict[str, str] = {}
         self.confirmed: set[str] = set()
+        self._settled: dict[str, int] = {}  # the line on which a measure was given its right closed form
         self._chosen = {_family(symbol.name) for condition in base.where for symbol in condition.free_symbols}
+
+    def begin_section(self) -> None:
+        self.confirmed.clear()
+        self._settled.clear()
 
     def hear(self, equation: Equation, names: Names) -> None:
         """Take in a formula that stands inside a sentence."""
@@ -79,7 +91,17 @@ class Glosses:
         return to_text(others[0].value) if link.fails() else None
 
     def _in_words(self, equation: Equation) -> str | None:
-        said = _EXPLAINING.match(equation.passage.prose.closing)
+        prose = equation.passage.prose
+        if equation.sides[0].name == "K" and self.base.meanings.knows("K") and _BESIDES.search(prose.trail):
+            return "K-c" if self.base.meanings.knows("c") else "K-1"
+        for name, lead, meant in _OTHER_LEADS:
+            if (
+                name == equation.sides[0].name
+                and re.search(lead, prose.lead)
+                and self.base.meanings.knows(name)
+            ):
+                return meant
+        said = _EXPLAINING.match(prose.closing)
         if said is None or equation.sides[1:]:
             return None
         for name, belying, excusing, meant in _OTHER_SENSES:
@@ -101,9 +123,19 @@ class Glosses:
             return Verdict(
                 "undecided", verdict.basis, verdict.read_as, detail=detail, in_latex=verdict.in_latex
             )
-        if verdict or not link.survey.measures:
-            self.confirmed |= {*map(_family, used)} if verdict and link.survey.measures else set()
+        if not link.survey.measures:
             return verdict
+        if verdict:
+            self.confirmed |= {*map(_family, used)}
+            closed = not (link.after.is_number or link.meanings.survey(link.after.value).measures)
+            if (name := link.before.name) and closed:
+                self._settled.setdefault(name, link.after.place.line)
+            return verdict
+        if link.before.name in self._settled and link.setting.prose.lead.strip() and not link.after.is_number:
+            again = f"{link.before.name} was right at line {self._settled[link.before.name]}"
+            verdict = replace(
+                verdict, warnings=(*verdict.warnings, f"{again}; see whether the model has changed since")
+            )
         new = [name for name in used if _family(name) not in self.confirmed | self._chosen]
         readings = dict.fromkeys(filter(None, (self._reading(name, link) for name in new)))
         if not readings or (model := self.base.model) is None:

@@ -68,6 +68,7 @@ def _blocks(grid: list[Cells], role: Role, subject: sp.Expr | None) -> list[Bloc
 
 
 def number_in(cell: str) -> Printed | None:
+    cell = re.sub(r"^(0|\d+(?!,\d{3}$)),(?=\d+$)", r"\1.", cell)
     try:
         return read_printed(
             _EMPHASIS.sub(r"\1", cell).replace("{,}", ".").replace(r"\(", "").replace(r"\)", "")

@@ -28,7 +28,7 @@ from symq.verify.inputs.pasted import cause
 from symq.verify.inputs.patterns import INDEX_LETTERS
 from symq.verify.inputs.wording import free_symbols
 from symq.verify.manuscript.judging.cases import Case, holding
-from symq.verify.manuscript.judging.prose import changes_a_value, is_foreign, naming, time_units
+from symq.verify.manuscript.judging.prose import changes_a_value, foreign_condition, naming, time_units
 from symq.verify.manuscript.judging.setting import (
     Setting,
     coefficients,
@@ -44,6 +44,7 @@ from symq.verify.verdict import Counterexample, Verdict
 ALGEBRA, SCREEN, CONFIRM, REPAIR = range(4)  # how much work goes into a verdict
 _TWINS = {"W": "Wq", "L": "Lq"}  # some texts write the first for the second
 _CALL = re.compile(r"(\\?[A-Za-z]+(?:_\{?\w+\}?)?)\s*(?:\\left)?\([^()]*\)")
+_UNCLEAR_END = re.compile(r"(?:\\(?:rho|mu|lambda|,)|[\d}])\s*!$|^\d+\.\d+\(\d+\)$|\\exp\s*\([^()]*\)\s*t$")
 _MIXED_UNITS = "its numbers are in different units of time, which symq does not convert"
 _MOST_EXCUSES = 6
 _LARGEST_USUAL = 6  # a larger number in a formula was most likely a parameter's value
@@ -153,7 +154,8 @@ class Link:
             return None
 
     def _noted(self, verdict: Verdict, *notes: str) -> Verdict:
-        return replace(verdict, warnings=(*verdict.warnings, *self.guesses, *notes))
+        elsewhere = self.setting.elsewhere if self.survey.measures else ()
+        return replace(verdict, warnings=(*verdict.warnings, *self.guesses, *notes, *elsewhere))
 
     def _usable(self, conditions: Conditions) -> list[sp.Basic]:
         """Those that speak only of parameters and of this link's letters."""
@@ -227,10 +229,9 @@ class Link:
     def _named_in_words(self, cases: Sequence[Case]) -> list[str]:
         prose = self.setting.prose
         for case in cases:
-            if words := naming(prose, case):
+            if words := naming(prose, case) or (not case.kind.is_limit and foreign_condition(prose)):
                 return [f"it seems to hold for {case.text}, which the text may mean by '{words}'"]
-        exact = (case for case in cases if not case.kind.is_limit and is_foreign(prose))
-        return [f"it seems to hold for {case.text}, and symq reads only English words" for case in exact][:1]
+        return []
 
     def _excused(self) -> Verdict | None:
         """The verdict under what the text beside the link says, if that makes it hold."""
@@ -315,7 +316,8 @@ class Link:
         found, setting = verdict.counterexample, self.setting
         if found is None:
             return []
-        doubts = [*setting.doubts, *(setting.model_doubts if self.survey.measures else ()), *self.guesses]
+        doubts = [*setting.doubts, *self.guesses]
+        doubts += (*setting.model_doubts, *setting.elsewhere) if self.survey.measures else ()
         doubts += [d.doubt for d in self.names.definitions.values() if d.name in self.survey.defined]
         doubts += [
             f"{letter} is taken to be any whole number"
@@ -330,13 +332,14 @@ class Link:
             if size.name in found.point and size.name not in setting.spelled:
                 doubts.append(f"the manuscript never names {size}, and may fix it or give it another letter")
         for side in (self.before, self.after):
-            head = side.value.is_Mul and (call := _CALL.fullmatch(side.text)) and call[1]
-            if (
-                head
-                and (side is self.before or f"{head}(" in setting.prose.so_far)
-                and self._is_measure(head)
-            ):
-                doubts.append(f"{side.text} is read as a product, and may be {head} at another argument")
+            if side.value.is_Mul and (call := _CALL.fullmatch(side.text)) and self._is_measure(call[1]):
+                called = re.search(rf"{re.escape(call[1])}\(\\?\w+\)", setting.prose.so_far)
+                if called or (side is self.before and not side.value.has(sp.Add)):
+                    doubts.append(
+                        f"{side.text} is read as a product, and may be {call[1]} at another argument"
+                    )
+        if _UNCLEAR_END.search(self.after.text):
+            doubts.append("its end may be punctuation, a recurring decimal or a part of the exponent")
         if (power := self.before.value).is_Pow and power.exp.is_Symbol and self._is_measure(str(power.base)):
             doubts.append(f"{self.before.text} is read as a power, and may be a name")
         if "no real value" in found.claimed:

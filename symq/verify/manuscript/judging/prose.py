@@ -24,6 +24,7 @@ _CLAUSE = _words(
 )
 _HARMLESS = _words(
     r"\b(?:stable|stability|steady|stationar\w+|equilibrium|ergodic\w*|exists?|converge\w*|recurrent)\b"
+    r"|\b(?:arrives?|enters?|departs?)\W*$"
     r"|^\W*(?:and only if|(?:we|one|you|I) (?:now |then |first |also )?(?:substitut|sum|multipl|divid|us|appl"
     r"|combin|solv|insert|plug|rearrang|simplif|differentiat|integrat|writ|rewrit|defin|denot|compar|recall"
     r"|not[ei]|expand|call|look|know|want|comput|calculat|evaluat|iterat))"
@@ -35,14 +36,21 @@ _REGIME = _words(
     r"\b(?:(?:heavy|light)[- ](?:traffic|load)|asymptotic\w*|regime|approximat\w+|roughly"
     r"|(?:first|leading)[- ]order|in the limit|special case)\b"
 )
-EXCEPTION = _words(
-    r"(?:\b(?:other than|apart from|but for|as for|not only|in general|as in the case|otherwise|else)\b"
-    rf"|{NEGATING.pattern.replace('|not|non|', '|')})[^,;:]*"
+_EXCLUDING = (
+    rf"\b(?:other than|apart from|but for|otherwise|else)\b|{NEGATING.pattern.replace('|not|non|', '|')}"
 )
-_ALTERED = _words(r"\b(?:doubl(?:ed|ing)|halv(?:e[ds]?|ing)|tripl(?:ed|ing)|twice as)\b")
+_MENTIONING = r"\b(?:as for|as in the case|not only|in general|including|unlike|generali[sz]\w+|extend\w+"
+_MENTIONING += r"|rather than|instead of|even (?:if|for|when|at))\b"
+EXCEPTION = _words(f"{_EXCLUDING}|{_MENTIONING}")  # after these, an equation names a case that is not meant
+_ALTERED = _words(
+    r"\b(?:doubl(?:ed|ing)|halv(?:e[ds]?|ing)|tripl(?:ed|ing)|twice as"
+    r"|replac(?:ed|ing)|(?:is|are) (?:now )?added)\b"
+)
 _TO_SOLVE = _words(
-    r"\b(?:(?:at|for) which|such that|solv\w+|solution (?:of|to)|root of|requir\w+)(?=[\s,:]*$)"
+    r"\b(?:(?:at|for) which|such that|solv\w+|solution (?:of|to)|root of|requir\w+"
+    r"|setting [^$]* equal)(?=[\s,:]*$)"
 )
+_GOING_ON = _words(r"^\W*((?:plus|minus|times|divided by|multiplied by)\b[^,;]*)")
 CASE_HEADING = _words(r"\b(?:case|limit|limiting)\b|=")
 _MARKED_SIGN = re.compile(r"\\(?:stackrel|overset)\s*\{[^{}]*(?:[=<>]|\\to)")
 _CHANGE = _words(
@@ -52,8 +60,9 @@ _CHANGE = _words(
 _TIME_UNIT = _words(
     r"\b(hour|hr|minute|min|sec|day|week|month|year)s?\b|(?:\bper |/)(s)econd|\b(s)econds|/\s*(h|s)\b"
 )
-_ENGLISH = _words(
-    r"\b(?:the|is|are|we|and|of|that|with|this|then|hence|thus|therefore|where|gives|by|to|it|for|which|from)\b"
+_FOREIGN_IF = _words(
+    r"\b(?:si|se|cuando|quando|quand|lorsqu\w*|wenn|falls|cas[oi]?|(?:Grenz|Spezial|Sonder)?fall|supo\w+|supposons|angenommen|als|jeśli"
+    r"|если|когда|пусть|случа\w+)\b|当|如果|若|假[设設]|とき|場合|なら|仮定|경우|때|가정"
 )
 _NUMBERS = (
     "zero|none|no|empty",
@@ -66,7 +75,7 @@ _TENDING += r"|(?<=\\)(?:to|(?:right|up)arrow|gg|ll|approx)"
 _TOPICS = {
     Kind.EQUAL: r"equal\w*|same|coincid\w+|identical|alike|balanced|match\w*|critical\w*|symmetric\w*"
     r"|homogeneous|unit(?:y| load)|as (?:fast|many|large) as|no (?:waiting|queue|buffer|room)|loss system"
-    r"|exactly",
+    r"|(?<=\\)(?:to|rightarrow)\s*1",
     Kind.UNIT: r"units? of|time units?|unit (?:rate|mean|time scale)|as (?:the|our) unit|normali[sz]e[ds]?"
     r"|rescal\w+|scal\w+ time|without loss of generality|w\.?l\.?o\.?g"
     r"|(?:rate|mean)s? (?:of |is |equal to |to be )?(?:one|1|unity)",
@@ -87,7 +96,8 @@ def doubts_on(passage: Passage) -> list[str]:
         *(x[0] for text in (prose.opening, prose.closing) for x in _REGIME.finditer(_FORMULA.sub("", text))),
         *_ALTERED.findall(_FORMULA.sub("", prose.near)),
         *_TO_SOLVE.findall(prose.opening),
-        *(found[0] for found in EXCEPTION.finditer(prose.opening)),
+        *_GOING_ON.findall(prose.closing),
+        *(found[0] for found in re.finditer(f"(?i)(?:{_EXCLUDING})[^,;:]*", prose.opening)),
     ]
     doubts = [f"the words '{_quoted(words)}' may state a condition" for words in found[:1]]
     return doubts + ["a condition stands over an equals sign"] * bool(_MARKED_SIGN.search(passage.text))
@@ -103,7 +113,8 @@ def _conditions(text: str) -> Iterator[str]:
 
 def in_brackets(prose: Prose) -> bool:
     words = _FORMULA.sub("", prose.opening)
-    return words.count("(") > words.count(")")
+    footnote = words.rpartition(r"\footnote")[2] * (r"\footnote" in words)
+    return words.count("(") > words.count(")") or footnote.count("{") > footnote.count("}")
 
 
 def time_units(text: str) -> list[str]:
@@ -132,11 +143,10 @@ def naming(prose: Prose, case: Case) -> str | None:
     return found and found[0]
 
 
-def is_foreign(prose: Prose) -> bool:
-    """Whether the text round a formula has words, and they are not English."""
-    text = re.sub(r"\\[A-Za-z]+", "", _FORMULA.sub(" ", " ".join(prose.round)))
-    letters = re.findall(r"[^\W\d_]", text)
-    return len(letters) > 25 * (len(_ENGLISH.findall(text)) * 4 + 1) or sum(x > "\u036f" for x in letters) > 3
+def foreign_condition(prose: Prose) -> str | None:
+    """A word for "if" or "case" in another language, where the words for the case itself are not known."""
+    found = _FOREIGN_IF.search(_FORMULA.sub(" ", f"{prose.near} {prose.closing}"))
+    return found and found[0]
 
 
 def _quoted(words: str) -> str:

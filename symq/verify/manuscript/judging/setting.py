@@ -26,7 +26,8 @@ class Setting:
     `values` are the latest numbers given to parameters, in the `units` of time; `unsure` says of some why
     they may not be meant. `prose` is the text round the display, and `words` that in it.
     `imminent` definitions follow at once, as in "where rho = ...". `doubts` always keep the link from being
-    refuted, and `model_doubts` do where it speaks of measures. `spelled` holds the names that the manuscript
+    refuted, and `model_doubts` do where it speaks of measures. So do the signs that it is about a queue
+    `elsewhere`, which are a warning on a proof too. `spelled` holds the names that the manuscript
     uses, and `indices` the letters that index something in the link's equation. A `strict` number was
     computed afresh, as a table's is, and carries no earlier rounding.
     """
@@ -40,6 +41,7 @@ class Setting:
     imminent: Sequence[Definition] = ()
     doubts: Sequence[str] = ()
     model_doubts: Sequence[str] = ()
+    elsewhere: Sequence[str] = ()
     spelled: frozenset[str] = frozenset()
     indices: frozenset[str] = frozenset()
     prose: Prose = Prose()

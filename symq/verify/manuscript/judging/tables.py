@@ -76,7 +76,9 @@ class _Table:
             UNCHECKED, first, self.passage.label, f"table: {' | '.join(c.heading for c in self.columns)}"
         )
         if not self.rows:
-            yield replace(whole, reason="the table has no rows of numbers, or too many")
+            cells = [cell for row in self.passage.rows for cell in row.cells]
+            if not any("includegraphics" in cell for cell in cells) and re.search(r"[\d=]", "".join(cells)):
+                yield replace(whole, reason="the table has no rows of numbers, or too many")
             return
         inputs = self._inputs()
         if len(time_units(" ".join(self.columns[i].heading for i in inputs))) > 1:
@@ -167,7 +169,13 @@ class _Table:
             "most of the table disagrees with the values that were found in the text": not cell.own
             and len(holding) < _ENOUGH * len(cells),
             "the column may hold estimates": _ESTIMATED.search(heading)
-            or (_ESTIMATED.search(self.passage.text) and 2 * len(holding) < len(cells)),
+            or (
+                _ESTIMATED.search(self.passage.text)
+                and (
+                    2 * len(holding) < len(cells)
+                    or not any(_ESTIMATED.search(c.heading) for c in self.columns)
+                )
+            ),
             "the words in the heading may give it other units": has_words(heading)
             and all(other.column != cell.column for other in holding),
             "a parameter's cell may be rounded": any(looks_rounded(c.rhs) for c in cell.point)

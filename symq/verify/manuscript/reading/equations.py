@@ -18,7 +18,7 @@ from symq.verify.inputs.pasted import Role, cause
 from symq.verify.manuscript.reading.passages import Passage
 
 MAX_DISPLAY = 20_000  # characters
-_RESTRICTING = re.compile(r"\b(if|when(ever)?|otherwise|else|case|only)\b", re.IGNORECASE)
+_RESTRICTING = re.compile(r"\b(if|when(ever)?|otherwise|else|case|only|plus|minus)\b", re.IGNORECASE)
 _ORDERS = {
     "<": "lt < ",
     "<=": "le leq leqslant <= ≤",

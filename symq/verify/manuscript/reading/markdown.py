@@ -24,7 +24,7 @@ from symq.verify.manuscript.reading.passages import (
 )
 
 _PASSAGE = re.compile(
-    r"\\[\\$]|<!--[\s\S]*?-->|\$`(?P<ticked>[^`\n]+)`\$|`[^`\n]+`|(?P<paragraph>\n\s*\n)"
+    r"\\[\\$]|<!--[\s\S]*?-->|~~\$[^~\n]*\$~~|\$`(?P<ticked>[^`\n]+)`\$|`[^`\n]+`|(?P<paragraph>\n\s*\n)"
     rf"|(?P<definition>\\(?:(?:re)?newcommand|def|DeclareMathOperator)\b.*)|{STOP}|{MATHEMATICS}"
     r"|\$(?P<dollar>(?!\d[^$\n]*\s\$)(?:\\.|[^$\\\n])+)\$(?!\d)"  # but not the prices in "$5 or $x$"
 )
