@@ -21,6 +21,7 @@ from symq.errors import InputError, LimitError
 from symq.parallel import all_results
 
 BATCHES = 30
+ROUNDING = 2e-13  # the share of a run's time by which two moments may differ and still be one
 MAX_CUSTOMERS = 10**10
 Totals = NDArray[np.float64]
 

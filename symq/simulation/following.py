@@ -13,7 +13,7 @@ from symq.chains.declaration import Declaration
 from symq.chains.following.declared import ABANDONED, LAST, ONE_BY_ONE, ORDERS, RESET, SERVED, Sojourn
 from symq.errors import InputError
 from symq.jit import jit
-from symq.simulation.batches import Simulator, Totals, ratio
+from symq.simulation.batches import ROUNDING, Simulator, Totals, ratio
 from symq.simulation.draws import Laws, draw_table
 from symq.simulation.jumps import Doubles, Integers, Jumps, next_jump
 from symq.simulation.markov import Table
@@ -66,7 +66,9 @@ def _customers(
         at_once = int(np.maximum(np.diff(among) - np.maximum(np.diff(count), 0), 0).sum())
         times, gave_up = np.append(times, np.zeros(at_once)), np.append(gave_up, np.zeros(at_once, bool))
         counted = {SERVED: ~gave_up, ABANDONED: gave_up}.get(outcome, slice(None))
-        totals[batch] += _FUNCTIONS[kind](times[counted], at).sum(), len(times)
+        # A time is a difference of long sums, so one that equals the bound may lie just above it.
+        slack = ROUNDING * stays.sum() * (kind in ("tail", "cdf"))
+        totals[batch] += _FUNCTIONS[kind](times[counted], at + slack).sum(), len(times)
     return totals
 
 

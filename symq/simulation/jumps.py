@@ -10,6 +10,7 @@ from symq.jit import jit
 
 Integers = NDArray[np.int64]
 Doubles = NDArray[np.float64]
+_TIE = 1e-9  # clocks this close end together, as 0.3 and three times 0.1 do
 
 
 class Jumps(NamedTuple):
@@ -93,11 +94,13 @@ def next_jump(
             left[i] = np.nan
         elif np.isnan(left[i]):
             left[i] = draw(rng, laws, i)
-        if clocks[state, i, 3] and left[i] < stay:
+        if clocks[state, i, 3] and left[i] < stay * (1 - _TIE):
             stay, first = left[i], i
     if stay < np.inf:
         for i in range(len(left)):
             left[i] -= stay * clocks[state, i, 3]
+            if left[i] <= stay * _TIE:
+                left[i] = 0.0
         uniform = rng.random()
         if first < 0:
             following = targets[_edge(spans, thresholds, state, uniform)]

@@ -11,7 +11,7 @@ import numpy as np
 
 from symq.errors import LimitError
 from symq.simulation import station_loop as loop
-from symq.simulation.batches import Simulator, Totals, ratio
+from symq.simulation.batches import ROUNDING, Simulator, Totals, ratio
 from symq.simulation.draws import draw_table
 
 if TYPE_CHECKING:
@@ -65,17 +65,18 @@ def station_simulator(
     present = min(room, (sources or 1) * float(service.mean / arrival.mean))
     longest = min(room, MAX_TABLE, 2**17 + 4 * present)
     rewards = np.zeros(0) if reward is None else np.array(reward(np.arange(int(longest) + 1.0)), dtype=float)
-    laws = draw_table([arrival, service, *([patience] if patience else [])])
+    times = [arrival, service, *([patience] if patience else [])]
     kind, at = statistic or (None, 0)
     run = partial(
         loop.run_station,
-        laws,
+        draw_table(times),
         servers,
         room,
         int(sources or 0),
         loop.STATISTICS.index(kind),
         float(at),
         rewards,
+        ROUNDING * any(time.has_atoms for time in times),
     )
     if measure == "utilisation":
         estimate = partial(_utilisation, servers)

@@ -2,6 +2,7 @@
 
 Service is in order of arrival, so a customer's whole stay is known when it arrives: it starts when the first
 server is free, unless its patience ends sooner. Three heaps of times are all the state there is.
+Moments that differ by less than the share `rounding` of the time so far are one, and a departure comes first.
 """
 
 import math
@@ -32,6 +33,7 @@ def run_station(
     kind: int,
     at: float,
     rewards: Totals,
+    rounding: float,
     rng: np.random.Generator,
     batches: int,
     size: int,
@@ -45,14 +47,15 @@ def run_station(
     for batch in range(batches):
         row = totals[batch]
         while row[ARRIVED] < size:
-            present, leaving = len(departures) - 1, departures[0] <= arrivals[0]
+            slack = rounding * now
+            present, leaving = len(departures) - 1, departures[0] <= arrivals[0] + slack
             time = heappop(departures) if leaving else heappop(arrivals)
             _pass_time(row, time - now, present, rewards)
             now = time
             if leaving:
                 if present == 1:
                     row[PERIODS] += 1
-                    _observe(row, BUSY, BUSY_STATISTIC, now - period_start, kind, at)
+                    _observe(row, BUSY, BUSY_STATISTIC, now - period_start, kind, at, slack)
                 if sources:
                     heappush(arrivals, now + draw(rng, laws, _ARRIVAL))
                 continue
@@ -65,25 +68,25 @@ def run_station(
                 continue
             if present == 0:
                 period_start = now
-            while free[0] <= now:
+            while free[0] <= now + slack:
                 heappop(free)
             wait = free[0] - now if len(free) > servers else 0.0
             patience = draw(rng, laws, _PATIENCE) if wait > 0 and len(laws.table) > _PATIENCE else math.inf
             row[ADMITTED] += 1
             row[DELAYED] += wait > 0
-            if patience < wait:
+            if patience < wait - slack:
                 row[ABANDONED] += 1
                 wait, service = patience, 0.0
             else:
                 row[WORK] += service
-                row[WAIT_STATISTIC] += kind == _ANSWERED and wait <= at
+                row[WAIT_STATISTIC] += kind == _ANSWERED and wait <= at + slack
                 if wait > 0:
                     heapreplace(free, now + wait + service)
                 else:
                     heappush(free, now + wait + service)
             heappush(departures, now + wait + service)
-            _observe(row, WAIT, WAIT_STATISTIC, wait, kind, at)
-            _observe(row, SOJOURN, SOJOURN_STATISTIC, wait + service, kind, at)
+            _observe(row, WAIT, WAIT_STATISTIC, wait, kind, at, slack)
+            _observe(row, SOJOURN, SOJOURN_STATISTIC, wait + service, kind, at, slack)
     return totals
 
 
@@ -98,9 +101,11 @@ def _pass_time(row: Totals, span: float, present: int, rewards: Totals) -> None:
 
 
 @jit(inline="always")
-def _observe(row: Totals, total: int, statistic: int, time: float, kind: int, at: float) -> None:
+def _observe(
+    row: Totals, total: int, statistic: int, time: float, kind: int, at: float, slack: float
+) -> None:
     row[total] += time
     if kind in (_TAIL, _CDF):
-        row[statistic] += (time > at) == (kind == _TAIL)
+        row[statistic] += (time > at + slack) == (kind == _TAIL)
     elif kind and kind != _ANSWERED:
         row[statistic] += math.exp(-at * time) if kind == _TRANSFORM else time**at

@@ -37,7 +37,8 @@ _CLIMBS = 60
 _CANDIDATES = 30  # points looked at for each that is solved
 _GROUNDS = {
     "numeric": "the model's value is an estimate, and the gap is over 100 times its estimated error",
-    "simulation": f"the gap is beyond {STANDARD_ERRORS} standard errors of the simulation; +/- gives one",
+    "simulation": f"the gap is beyond {STANDARD_ERRORS} standard errors of the simulation; +/- gives one;"
+    " a run cannot allow for events that are too rare to happen in it",
 }
 
 

@@ -16,7 +16,6 @@ from symq.errors import NoFormulaError
 from symq.models.family import Method, Witness, sentence
 from symq.models.parameters import Parameter
 from symq.models.textbook.general.inputs import MEAN, OR_MU, POISSON, SERVICE, General
-from symq.models.textbook.general.mg1_numbers import is_continuous
 from symq.models.textbook.markovian.kinds import SERVERS, MMcc
 from symq.models.textbook.station import ARGUMENTS, ARRIVAL_RATE, Law
 from symq.numerics.digits import DEFAULT_DIGITS
@@ -46,7 +45,7 @@ class MGcc(General, MMcc):
         return {**super().system(), "servers": self.servers, "room": self.servers}
 
     def has_atoms(self, time: str) -> bool:
-        return time != "Wq" and not is_continuous(self.time("service"))
+        return time != "Wq" and ((service := self.time("service")) is None or service.has_atoms)
 
     def law_methods(self, law: Law) -> Sequence[Method]:
         if law.time == "Wq":

@@ -76,6 +76,9 @@ class NumpyEvaluator(Evaluator):
             if any(np.iscomplexobj(value) for value in point.values()):
                 raise TypeError("use the mpmath backend for complex values")
             arrays = {symbol: np.asarray(value, dtype=float) for symbol, value in point.items()}
+            for whole in (x for x in map(np.asarray, point.values()) if x.dtype.kind in "iu"):
+                if (whole.astype(float).astype(whole.dtype) != whole).any():
+                    raise TypeError("use the mpmath backend for whole numbers that a double cannot hold")
             np.broadcast_shapes(*(array.shape for array in arrays.values()))
         except (TypeError, ValueError) as error:
             raise InputError(f"the values must be real numbers or arrays that broadcast: {error}") from None

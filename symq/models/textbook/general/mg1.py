@@ -79,7 +79,7 @@ class MG1(SingleServer):
         return self.with_time("service", service), dict(zip(self.summaries(), summaries, strict=True))
 
     def has_atoms(self, time: str) -> bool:
-        return time != "Wq" and not mg1_numbers.is_continuous(self.time("service"))
+        return time != "Wq" and ((service := self.time("service")) is None or service.has_atoms)
 
     def law_measure(self, name: str, law: Law) -> Measure:
         measure = super().law_measure(name, law)

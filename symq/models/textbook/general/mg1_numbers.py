@@ -9,7 +9,7 @@ from flint import arb, arb_mat
 
 from symq.algebra.derivation.steps import Steps
 from symq.chains.solvers.birth_death.pieces import Order, split
-from symq.distributions import Deterministic, Distribution, Normal, Uniform
+from symq.distributions import Deterministic, Distribution
 from symq.distributions.continuous import GammaFamily
 from symq.errors import LimitError, NoFormulaError
 from symq.models.measures.arithmetic import apply
@@ -29,11 +29,6 @@ if TYPE_CHECKING:
 MAX_PHASES = 100
 MAX_STATES = 3000
 MAX_SERVICES = 2000  # Erlang's sum alternates, so its length costs precision too
-
-
-def is_continuous(time: Distribution | None) -> bool:
-    """Whether the distribution is known to have no atoms."""
-    return isinstance(time, GammaFamily | Normal | Uniform) or bool(time and time.phase_type())
 
 
 def distribution_function(queue: MG1, law: Law) -> Number:
