@@ -40,6 +40,13 @@ DERIVING = [
     "chains/solvers/birth_death/rates.py",
     "chains/solvers/birth_death/segments.py",
     "chains/solvers/finite/weights.py",
+    *(
+        f"chains/solvers/generating/{name}.py"
+        for name in ("closed", "constants", "equations", "regions", "rewards", "series", "zeros")
+    ),
+    "chains/solvers/moments/clocks.py",
+    "chains/solvers/moments/solver.py",
+    "chains/solvers/supplementary/solver.py",
     "chains/solvers/qbd/formulas.py",
     "chains/solvers/qbd/rewards.py",
     "chains/solvers/qbd/solution.py",
@@ -68,6 +75,10 @@ PROBES: list[tuple[str, dict[str, Any], str]] = [
     *(("M/G/1", {}, measure) for measure in ("L", "busy_period", "E[W^2]", "W_transform", "Var[n]")),
     *(("M/G/1", {"service": "erlang(2, rate=b)"}, measure) for measure in ("Wq_tail", "P[n=2]")),
     *(("G/M/1", {}, measure) for measure in ("W", "P[n=k]", "W_tail")),
+    *(("retrial", {}, measure) for measure in ("E[n]", "P[b=0 & n=k]")),
+    *((name, {}, "L") for name in ("N-policy", "M/D/1/3")),
+    ("catastrophes", {}, "E[n]"),
+    ("non-preemptive-priority", {}, "Wq1"),
     ("limited-loss", {"limit": "conditional"}, "blocking"),
     ("distribution", {"X": "capped(erlang(2, rate=b), C)"}, "variance"),
     *((ERLANG, {}, measure) for measure in ("E[n^2]", "P[n>=k]")),
@@ -201,7 +212,8 @@ def try_misprints(job: tuple[int, int]) -> Counter[str]:
     from symq.errors import SymqError
     from symq.expressions.read.formulas import read_formula
     from symq.verify.claim import Judge
-    from symq.verify.inputs.notation import Notation, read_conditions
+    from symq.verify.inputs.notation import Notation
+    from symq.verify.inputs.where import read_conditions
 
     textbook = runpy.run_path(str(ROOT / "tests" / "verify" / "mutants.py"))
     claim, outcomes = textbook["CLAIMS"][job[0]], Counter[str]()

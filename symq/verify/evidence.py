@@ -20,6 +20,7 @@ from symq.algebra.proof.identity import Proof, prove
 from symq.algebra.symbols import exactly
 from symq.deadline import Clock, OutOfTime
 from symq.errors import InputError, NoFormulaError
+from symq.expressions.functions import Root
 from symq.expressions.write.printing import to_text
 from symq.models.specimens import CHOICE, CHOICES
 from symq.numerics.points import Point
@@ -65,7 +66,8 @@ def decide(statement: Statement, clock: Clock, simplify: bool = True) -> Decisio
         and search.agreed
         and (proof := clock.attempt(partial(_by_substitution, statement), 0.8))
     ):
-        return search.proved(proof, "it satisfies every balance equation and sums to 1, so it holds")
+        rooted = "wherever its root exists, " * statement.claim.has(Root)
+        return search.proved(proof, f"{rooted}it satisfies every balance equation and sums to 1, so it holds")
     return search.unrefuted()
 
 
