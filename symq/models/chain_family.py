@@ -22,15 +22,20 @@ from symq.models.family import Family, Measure, Method, sentence
 from symq.models.measures.arithmetic import apply, in_doubles
 from symq.models.measures.conditional import conditional_measure
 from symq.models.measures.grammar import PROPERTY, Statistic
-from symq.models.measures.means import Mean, Quantity, generating_conditions, in_means, means_in
+from symq.models.measures.means import (
+    Mean,
+    Quantity,
+    doubts_on_mean,
+    generating_conditions,
+    in_means,
+    means_in,
+)
 from symq.models.measures.methods import Means, chain_methods
 from symq.models.measures.names import constants, resolve
 from symq.numerics.results import Number
 
 if TYPE_CHECKING:
     from symq.simulation.batches import Simulator
-
-_DIVERGING = "the mean of a growing power may be infinite; symq takes it to be finite"
 
 
 class ChainFamily(Family):
@@ -110,8 +115,7 @@ class ChainFamily(Family):
         measure = self.mean_measure(Quantity(name, statistic.meaning, in_means(statistic, body)))
         chain = self.solvers.chain
         measure = replace(measure, states=_existing(chain, body))
-        if _may_diverge(body, chain):
-            measure = measure.warning(_DIVERGING)
+        measure = measure.warning(*doubts_on_mean(body, chain.unbounded, bool(chain.parameters)))
         measure = measure.under(generating_conditions(body, chain.unbounded, constants(self)))
         return self.taking(body.free_symbols - set(chain.state), measure)
 
@@ -215,10 +219,3 @@ def _existing(chain: Declaration, body: sp.Basic) -> tuple[sp.Basic, ...]:
             if side == v.symbol and index.free_symbols - chain.free_symbols and not index.has(*chain.state):
                 found += [index <= v.high, *[index >= v.low] * isinstance(relation, sp.Eq)]
     return tuple(bound for bound in found if bound != sp.true)
-
-
-def _may_diverge(body: sp.Basic, chain: Declaration) -> bool:
-    """Whether a reward can outgrow the tail, either unseen far out or at loads that are not tried."""
-    powers = (p for p in body.atoms(sp.Pow) if p.exp.has(*chain.unbounded) and (p.base - 1).is_positive)
-    steep = (chain.parameters or any(p.exp.diff(x, 2) != 0 for x in chain.unbounded) for p in powers)
-    return isinstance(body, sp.Expr) and any(steep)

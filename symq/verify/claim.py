@@ -20,7 +20,7 @@ from symq.verify.inputs.labels import is_label, label_warnings, says_itself
 from symq.verify.inputs.notation import Notation
 from symq.verify.inputs.pasted import cause
 from symq.verify.printed import BASES
-from symq.verify.ranges import left_out
+from symq.verify.ranges import left_out, passed_over_cases
 from symq.verify.rounding import as_rounded, shifts_of
 from symq.verify.statement import Statement, Trial
 from symq.verify.verdict import Verdict
@@ -248,6 +248,9 @@ class Judge:
         derived = None if own or statement.truth.has(*self.notation.oracles) else statement.truth
         claimed = branches[best] if statement.claim.has(*self.notation.oracles) else statement.claim
         verdict = self._annotated(replace(verdict, claimed=claimed, derived=derived), failure)
+        if verdict:
+            cases = passed_over_cases(self.notation, branches[best], statement)
+            verdict = replace(verdict, warnings=(*verdict.warnings, *cases))
         if self.notation.knows("e") and branches[best].has(sp.exp, sp.E):
             euler = r"e is read as Euler's number; for the symbol write (e), or \mathit{e} in LaTeX"
             verdict = replace(verdict, warnings=(*verdict.warnings, euler))

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
 import sympy as sp
 
 from symq.algebra.proof.identity import prove
 from symq.expressions.write.printing import to_text
 from symq.verify.inputs.notation import Notation
+from symq.verify.statement import Statement
 
 _TURNED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
@@ -15,7 +19,7 @@ def left_out(notation: Notation) -> list[str]:
     """The model's bounds on one symbol that leave out an end of the claim's range, as t > 0 does of t >= 0.
 
     With no range stated, a time or another argument that may be zero is claimed from zero on. A range
-    such as n >= 1 is cut where the states end.
+    such as n >= 1 is cut where the states end, and one such as rho < c where stability does.
     """
     stated = [notation.resolve(condition) for condition in notation.narrowing]
     parameters = notation.model.family.parameters if notation.model else ()
@@ -38,7 +42,39 @@ def left_out(notation: Notation) -> list[str]:
     tops = (b for b in notation.existing() if isinstance(b, sp.Le) and b.lhs.as_coeff_Add()[1] in ranged)
     for bound in sorted(tops, key=lambda bound: bound.lhs.as_coeff_Add()[0])[-1:]:
         found += [] if prove(bound.lhs, "<=", bound.rhs, notation.domain()) else [to_text(bound)]
+    for needed in _stability(notation, stated):
+        rest = [relation for relation in notation.domain() if relation != needed]
+        found += [] if prove(needed.lhs, needed.rel_op, needed.rhs, rest) else [to_text(needed)]
     return list(dict.fromkeys(found))
+
+
+def _stability(notation: Notation, stated: Sequence[sp.Basic]) -> list[sp.Basic]:
+    """The model's conditions for stability for which the claim has a version of its own, such as rho < c."""
+    orders = (c for c in stated if isinstance(c, sp.Rel) and c.rel_op in _TURNED and 0 not in c.args)
+    own = [c.free_symbols for c in orders if len(c.free_symbols) > 1 and not c.lts.is_number]
+    if not (own and notation.formulas and notation.model):
+        return []
+    return [c.relation for c in notation.model.conditions() if c.stability and c.relation.free_symbols in own]
+
+
+def passed_over_cases(notation: Notation, written: sp.Expr, statement: Statement) -> Iterator[str]:
+    """Warnings on a formula by cases, where a case lies outside the domain or loses to an earlier one."""
+    cases = (
+        [case for case in written.args if case.cond != sp.true] if isinstance(written, sp.Piecewise) else []
+    )
+    earlier: list[sp.Basic] = []
+    for value, condition in cases if not statement.needed else ():
+        where = notation.resolve(condition)
+        own = replace(statement, claim=notation.resolve(value), domain=[*statement.domain, where])
+        if where == sp.false or not own.space.wide(1):
+            # A case for other values than those given is no part of the claim.
+            outside = f"the case {to_text(condition)} lies outside the model's domain, and was not checked"
+            yield from [outside] * bool(statement.space.symbols and sp.Tuple(condition).free_symbols)
+        elif earlier:
+            shared = replace(own, domain=[*own.domain, sp.Or(*earlier)])
+            if any(shared.trial(x).outcome == "fails" for x in shared.space.wide(8, largest=6, patience=0)):
+                yield f"the case {to_text(condition)} is wrong where it overlaps an earlier one"
+        earlier.append(where)
 
 
 def _is_bound(condition: sp.Basic) -> bool:

@@ -38,15 +38,3 @@ def test_the_order_is_stated_with_a_formula_and_in_a_verdicts_first_line(capsys)
     assert str(verdict).startswith("proved (symbolic) where 1 <= j and j < k")
     run(["formula", "M/M/1", measure])
     assert "assumed 1 <= j and j < k" in capsys.readouterr().err
-
-
-def test_a_parameter_with_a_default_may_be_the_unknown():
-    queue = symq.model("bulk-service", b=2, lam=1, mu=1)
-    assert queue.evaluate("utilisation", a=2, digits=3).value == "0.500"  # every batch is full
-    assert queue.optimise("utilisation + (a - 2)^2", "a").at["a"].value == "2"
-
-
-def test_a_mean_that_may_be_infinite_has_a_warning():
-    queue = symq.model("M/M/1", lam=1, mu=4)
-    assert "may be infinite" in queue.evaluate("E[1.001^(n^2)]").warnings[0]
-    assert not queue.evaluate("E[2^n]").warnings

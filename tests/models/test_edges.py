@@ -141,3 +141,44 @@ def test_sympy_evaluates_a_formula_that_holds_a_root():
     gap = 1 - sigma
     assert float(sigma) < 0.9 and abs((sp.exp(-gap) - sp.exp(-2 * gap)) / gap - sigma) < 1e-38
     assert formula.evalf().free_symbols == formula.free_symbols
+
+
+def test_a_parameter_with_a_default_may_be_the_unknown():
+    queue = symq.model("bulk-service", b=2, lam=1, mu=1)
+    assert queue.evaluate("utilisation", a=2, digits=3).value == "0.500"  # every batch is full
+    assert queue.optimise("utilisation + (a - 2)^2", "a").at["a"].value == "2"
+
+
+def test_a_mean_that_may_be_infinite_has_a_warning():
+    queue = symq.model("M/M/1", lam=1, mu=4)
+    assert "may be infinite" in queue.evaluate("E[1.001^(n^2)]").warnings[0]
+    assert not queue.evaluate("E[2^n]").warnings
+    assert "may be infinite" in symq.model("retrial", lam=0.01, mu=1, theta=1).evaluate("E[n!]").warnings[0]
+    assert "no value at n = 50" in symq.model("M/D/1", lam=0.1, mu=1).evaluate("E[1/(n - 50)]").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "measure", "values", "cause"),
+    [
+        ("bulk-service", "Lq", {"a": 3, "b": 2}, "needs a <= b"),
+        ("bulk-service", "Lq", {"a": 0, "b": 2}, "needs 1 <= a"),
+        ("N-policy", "L", {"N": 0}, "needs N >= 1"),
+        ("open-network", "L", {"lam": [1, -0.5], "routing": [[0, 1], [0, 0]]}, "negative"),
+    ],
+)
+def test_a_classic_queue_refuses_values_outside_its_domain(name, measure, values, cause):
+    with pytest.raises(symq.InputError, match=cause):
+        symq.model(name, **{"lam": 1, "mu": 4, **values}).evaluate(measure)
+
+
+def test_an_optimum_keeps_to_what_a_chain_requires():
+    best = symq.model("bulk-service", b=2, lam=1, mu=1).optimise("Lq + 30*batches", "a")
+    assert best.at["a"].value == "2" and best.proved
+
+
+@pytest.mark.thorough
+def test_a_rare_long_service_is_followed_or_refused():
+    queue = symq.model("M/G/1", lam=0.1, service="table([1, 1e5], [1 - 1e-6, 1e-6])")
+    assert float(queue.evaluate("L", method="numeric")) == pytest.approx(float(queue.evaluate("L")), rel=1e-8)
+    with pytest.raises(symq.LimitError):
+        queue.evaluate("L", method="numeric", service="table([1, 1e8], [1 - 1e-15, 1e-15])")

@@ -4,8 +4,9 @@ Little's law: the mean time that a customer spends somewhere is the mean number 
 What arrivals see: each state in proportion to its arrival rate, so Poisson arrivals see time averages.
 """
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import sympy as sp
@@ -59,6 +60,29 @@ def generating_conditions(
     bases = (power.base for power in sp.ordered(reward.atoms(sp.Pow)) if power.exp.has(*state))
     letters = dict.fromkeys(base for base in bases if base.is_Symbol and base.name not in known)
     return [Condition(x, "<", sp.S.One, f"{x} < 1") for x in letters if x not in state]
+
+
+def doubts_on_mean(reward: sp.Basic, counts: Sequence[sp.Symbol], symbolic: bool) -> Iterator[str]:
+    """Why a mean may not exist, for a cause in states too rare to be seen or at loads that are not tried."""
+    if not isinstance(reward, sp.Expr):
+        return
+    powers = [p for p in sp.ordered(reward.atoms(sp.Pow)) if p.has(*counts)]
+    growing = [p for p in powers if p.exp.has(*counts) and (p.base.has(*counts) or (p.base - 1).is_positive)]
+    steep = any(
+        symbolic or p.base.has(*counts) or any(p.exp.diff(n, 2) != 0 for n in counts) for p in growing
+    )
+    if steep or any(f.has(*counts) for f in sp.numer(reward).atoms(sp.factorial, sp.gamma)):
+        yield "the mean of so fast a growth may be infinite; symq takes it to be finite"
+    for base, n in product(
+        (p.base for p in powers if p.exp.is_negative and not reward.has(sp.Piecewise)), counts
+    ):
+        if (
+            (slope := base.diff(n)).is_Rational
+            and slope != 0
+            and (pole := n - base / slope).is_Integer
+            and pole > 0
+        ):
+            yield f"it has no value at {n} = {pole}; symq takes that state to be out of reach"
 
 
 def means_in(expression: sp.Expr) -> list[Mean]:

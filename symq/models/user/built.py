@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from symq.algebra.conditions import Condition
 from symq.chains.declaration import Declaration, Ends, Transition
 from symq.chains.domain import has_two_clocks
 from symq.chains.phases import Plainer, plainer
@@ -39,6 +40,8 @@ class Timed(sp.Symbol):
 
 class Built(Declared):
     """`texts` holds the measures' definitions, and `described` the parameters' meanings and defaults."""
+
+    _required: Sequence[sp.Rel] = ()
 
     def __init__(
         self,
@@ -74,6 +77,25 @@ class Built(Declared):
         ]
         defaults = {key: value for key, (_, value) in described.items() if value is not None}
         self.presets = {law.name: law.name for law in named} | defaults
+
+    def require(self, relations: Sequence[sp.Rel]) -> None:
+        for stranger in sorted(sp.Tuple(*relations).free_symbols - {*self._symbols}, key=str):
+            raise unknown_name(f"parameter of {self.name}", stranger.name, map(str, self._symbols))
+        self._required = tuple(relations)
+
+    def _requirements(self) -> list[Condition]:
+        """Those that the values or the symbols' signs do not settle as true."""
+        values = self._values()
+        found = (
+            Condition(r.lhs.xreplace(values), r.rel_op, r.rhs.xreplace(values), to_text(r))
+            for r in self._required
+        )
+        return [c for c in found if sp.Rel(c.left, c.right, c.op) != sp.true]
+
+    def conditions(self) -> Sequence[Condition]:
+        own = self._requirements()
+        # Where one fails, the chain may make no sense to a solver.
+        return own if any(not c.relation.free_symbols for c in own) else [*own, *super().conditions()]
 
     def standing_for(self, family: Family) -> Built:
         """The model under the parameters of the family that declared it, with their values put in."""

@@ -58,6 +58,7 @@ class Chain:
         self._texts: dict[str, str] = {}
         self._sojourns: dict[str, Sojourn] = {}
         self._ages: list[sp.Symbol] = []
+        self._required: list[sp.Rel] = []
 
     def transition(self, rate: Any, /, *, when: str = "true", label: str = "", **updates: Any) -> Self:
         """Where the condition `when` holds, the variables named take their new values at `rate`.
@@ -173,6 +174,21 @@ class Chain:
         self._described[canonical(name)] = meaning, default
         return self
 
+    def require(self, condition: str) -> Self:
+        """Confine the parameters to where these inequalities hold. Other values are refused.
+
+        >>> batches = Chain(n=(0, "K")).transition(1, n="min(n + b, K)").transition(1, n=0)
+        >>> symq.model(batches.require("b <= K")).evaluate("E[n]", b=3, K=2)
+        Traceback (most recent call last):
+        symq.errors.InputError: chain needs b <= K, but 3 <= 2 is false
+        """
+        with blaming(f"{self.name}, requirement"):
+            parts = sp.And.make_args(self._condition("require", condition))
+            if not all(isinstance(x, sp.Rel) and not x.has(sp.Eq, *self._state.values()) for x in parts):
+                raise InputError(f"{condition!r} must be inequalities in the parameters, such as a <= b")
+            self._required += sp.ordered(parts)
+        return self
+
     @staticmethod
     def from_matrix(matrix: Any, name: str = "chain", *, variable: str = "n", initial: int = 0) -> Chain:
         """The chain on 0, 1, ... with this generator, or in slots with this transition matrix.
@@ -248,6 +264,7 @@ class Chain:
         parts = self.name, chain, [*quantities.values()], dict(self._texts), dict(self._described)
         family = Followed(*parts, [*self._sojourns.values()], self._ages) if self._followed else Built(*parts)
         family.title = self.title
+        family.require(self._required)
         return family
 
     def __repr__(self) -> str:

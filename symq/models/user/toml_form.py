@@ -19,7 +19,7 @@ _KEYS: tuple[str, ...] = (
     "timers",
     "measures",
 )
-_KEYS += ("ages", "sojourns")
+_KEYS += ("ages", "sojourns", "requires")
 _ENDLESS = ("inf", "+inf", "oo", "infinity", "∞")
 
 
@@ -56,6 +56,9 @@ def read_chain(table: Table, name: str) -> Chain:
             amount, updates = entry.text(first), entry.values("updates")
             with _placed(entry, kind if entry.start == table.start else None):
                 declare(amount, **updates | options)
+    with _placed(table, "requires"):
+        for condition in table.texts("requires"):
+            chain.require(condition)
     for key, entry in _entries(table, "parameters", "meaning", "default"):
         chain.parameter(key, entry.text("meaning", "a parameter"), entry.text("default"))
     for key, entry in _entries(table, "measures", "definition", "meaning"):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import mpmath
 import numpy as np
@@ -37,12 +38,24 @@ def poisson_counts(transform: sp.Expr, s: sp.Symbol, rate: sp.Expr) -> tuple[flo
                 (value * acb(-arb(j) / size).exp_pi_i()).real / size for j, value in enumerate(spectrum)
             ]
             tails = np.cumsum([float(mass) for mass in reversed(masses)])[::-1]
-            if abs(tails[0] - 1) < 1e-12 and abs(tails[3 * size // 4]) < _NEGLIGIBLE * max(tails[2], 1e-12):
+            ended = abs(tails[0] - 1) < 1e-12 and abs(tails[3 * size // 4]) < _NEGLIGIBLE * max(
+                tails[2], 1e-12
+            )
+            if ended and _has_the_mean(masses, function):
                 return float(function(mpmath.mpf(1))), np.maximum(tails, 0)
             size *= 2
     raise LimitError(
         f"the numeric method follows at most {MAX_COUNTS} events in one time; this one is longer"
     )
+
+
+def _has_the_mean(masses: list[arb], function: Callable[[Any], Any]) -> bool:
+    """A rare long time can fold back onto the first counts and cancel there. It still shows in the mean."""
+    step = arb(2) ** -60
+    found = sum(mass * (1 - (1 - step) ** j) for j, mass in enumerate(masses))
+    with mpmath.workprec(4 * _BITS):
+        wanted = arb(mpmath.re(1 - function(mpmath.mpf(2) ** -60)))
+    return bool(abs(found - wanted).mid() < 1e-17 * wanted.mid() + _NEGLIGIBLE * step * len(masses))
 
 
 def departure_chain(none: float, tails: Floats) -> Floats:

@@ -97,9 +97,15 @@ def _mended(
     best = max((support for support, _, _ in heard), default=0)
     tied = [(mend, names) for support, mend, names in heard if support == best]
     equation = (tied[0][0].row if tied else system.owners[min(system.gaps)]).equation
-    doubts = [doubt for row in system.rows for doubt in row.equation.doubts]
+    doubts = [doubt for row in system.rows for doubt in (*row.equation.doubts, *row.equation.unread)]
     if any(row.guessed for row in system.rows) and not (best and not tied[1:]):
         doubts.append("a range that is not printed was guessed")
+    rates = {
+        s.name for row in system.rows for s in sp.Tuple(row.out, *(x.rate for x in row.inflows)).free_symbols
+    }
+    for tie in (e for e in equations if e.inline and "=" in e.passage.text and not e.sides[0].name):
+        if len(rates & set(re.findall("[A-Za-z]+", tie.passage.text))) > 1:
+            doubts.append(f"line {tie.place.line} may tie their rates together")
     if not balance.mends and len(system.gaps) == len(system.owners):
         doubts.append("they may not all be balance equations")
     verdict = doubted(_inconsistent(balance, [mend for mend, _ in tied]), doubts)

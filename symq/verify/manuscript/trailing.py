@@ -31,7 +31,7 @@ def attached_to(equation: Equation, later: Sequence[Equation]) -> Iterator[Equat
             if not (opening or goes_on) or _OTHER_CASE.search(lead, opening.end() if opening else 0):
                 return
             passage = other.passage
-        if not (other.conditions or other.chain.premises or other.doubts):
+        if not (other.conditions or other.chain.premises or other.doubts or other.unread):
             yield other
 
 

@@ -18,7 +18,7 @@ from symq.verify.inputs.pasted import cause, passed_over
 from symq.verify.manuscript.definitions import NEAR, Definitions
 from symq.verify.manuscript.judging.glosses import Glosses
 from symq.verify.manuscript.judging.links import Link, Unchecked
-from symq.verify.manuscript.judging.prose import EXCEPTION, doubts_on
+from symq.verify.manuscript.judging.prose import EXCEPTION, EXCLUDING, doubts_on
 from symq.verify.manuscript.judging.setting import Setting
 from symq.verify.manuscript.names import Definition, Names
 from symq.verify.manuscript.reading.equations import RELATIONS, Equation, Side
@@ -28,7 +28,7 @@ from symq.verify.manuscript.trailing import as_meant, attached_to, rivals_of_sho
 from symq.verify.verdict import Verdict
 
 _MOST_IMMINENT = 3
-_LIST = re.compile(r"=\s*\d+[\s$]*(?:,|or\b|and\b)[\s$]*\d")
+_LIST = re.compile(r"=\s*\d+[\s$]*(?:,|or\b|and\b|to\b)[\s$]*\d|\$\s*or\s*\$")
 _SUBJECT = re.compile(r"\s*(?:is|was|has been)\b")  # "the case c = 1 is known" confines nothing
 _MOST_BESIDE = 30  # equations on either side of one that may bear on it
 
@@ -197,6 +197,7 @@ class Walk:
             for other, c in beside
             if not (
                 EXCEPTION.search(other.passage.prose.opening)
+                or EXCLUDING.search(opening)
                 or (
                     c.has(sp.Eq)
                     and (loose or (other, c) not in cases or _SUBJECT.match(other.passage.prose.trail))
@@ -211,7 +212,7 @@ class Walk:
             remote=[c for other, c in beside if other in before and c not in nearby and isinstance(c, sp.Eq)],
             nearby=list(dict.fromkeys(nearby)),
             imminent=[found for found in offers if self.known.rank(found) == 0][:_MOST_IMMINENT],
-            doubts=[*equation.doubts, *doubts_on(equation.passage)],
+            doubts=[*equation.doubts, *equation.unread, *doubts_on(equation.passage)],
             prose=equation.passage.prose,
             indices=frozenset(whole.letters.keys() - whole.loose),
             words=equation.chain.words,
@@ -291,7 +292,7 @@ class Walk:
             return entry_of(UNCHECKED, before, side, reason=why.reason, needs=why.needs)
         except SymqError as error:
             return entry_of(UNCHECKED, before, side, reason=cause(error))
-        warnings = (*verdict.warnings, *passed_over(equation.chain.words))
+        warnings = (*verdict.warnings, *passed_over(equation.chain.words), *equation.unread * bool(verdict))
         return entry_of(CLAIM, before, side, verdict=replace(verdict, warnings=warnings))
 
     def _verdict(self, equation: Equation, before: Side, side: Side, hints: bool) -> Verdict:

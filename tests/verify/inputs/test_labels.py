@@ -164,3 +164,21 @@ def test_a_label_of_another_form_than_the_measure_is_refused(measure, left):
 def test_a_printed_range_is_judged_to_its_end_or_said_to_be_cut(stated, first_line):
     verdict = symq.model("M/M/1/K").check("P[n=k]", rf"p_n = \rho^n p_0, \quad {stated}")
     assert str(verdict).splitlines()[0] == first_line
+
+
+def test_a_condition_that_reaches_past_stability_is_said_to_be_cut():
+    queue, text = symq.model("M/M/c"), r"\frac{r p_c}{(1-r)^2}, \quad r < %s"
+    wide, right = (queue.check("Lq", text % top, where="r=lambda/(c*mu)") for top in ("c", "1"))
+    assert (wide.narrowed, right.narrowed) == (("lambda < c*mu",), ())
+
+
+@pytest.mark.parametrize(("start", "warned"), [("c", False), ("0", True)])
+def test_a_case_that_is_wrong_where_an_earlier_one_hides_it_has_a_warning(start, warned):
+    text = rf"Piecewise((a^k*p0/k!, k <= c), (a^k*p0/(c!*c^(k - c)), k >= {start}))"
+    verdict = symq.model("M/M/c").check("P[n=k]", text, where="a=lambda/mu")
+    assert verdict and any("overlaps" in x for x in verdict.warnings) == warned
+
+
+def test_a_case_outside_the_domain_has_a_warning():
+    verdict = symq.model("M/M/1").check("P[W>t]", "Piecewise((7, t < 0), (exp(-(mu - lambda)*t), t >= 0))")
+    assert "the case t < 0 lies outside" in verdict.warnings[0]

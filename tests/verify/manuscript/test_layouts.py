@@ -89,6 +89,10 @@ def test_each_table_of_a_float_has_its_own_caption(said, part):
         table("", r"$\mu$ & $\lambda$ & $L$", " & 1 & 1.0", "2 & 1.5 & 3.0", " & 1 & 0.333", "4 & 2 & 1.0"),
         table(r"$\mu=2$ (top), $\mu=5$", r"$\lambda$ & $L$", "1 & 1.00", "1 & 0.25"),
         table(r"$\mu=2$", r"$\lambda$ & $L$", "1 & 1.00", "Constant service", "1 & 0.75"),
+        table(
+            "", r"& $\lambda$ & $\mu$ & $L$", "A & 1 & 2 & 1.00", "B & 1 & 3 & 0.50", "Total & 2 & 5 & 1.50"
+        ),
+        table("", r"$\lambda$ & $\mu$ & $L$", "1 & 2 & 1.0", "& 4 & 1.0", r"\multirow{-2}{*}{2} & 6 & 0.5"),
         table("The M/D/1 queue", r"$\rho$ & $L$", "0.5 & 0.75", "0.8 & 2.40"),
     ],
 )

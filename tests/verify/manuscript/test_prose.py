@@ -27,6 +27,8 @@ WRONG = r"\[ L = \frac{\rho}{1+\rho} \]"
         ("M/M/1", r"Remarkably, \[ 1 - p_0 = \rho! \]"),
         ("M/M/1", r"Service is exponential with mean $\mu$. Then \[ W = \frac{\mu}{1-\lambda\mu} \]"),
         ("M/M/1/K", r"Letting $\rho\to1$ gives \[ L = K/2 \]"),
+        ("M/M/1", r"At the optimal service rate the delay is \[ W = 1/\sqrt\lambda \]"),
+        ("M/M/1", r"To second order, \[ L = \rho + \rho^2 \]"),
         ("M/M/c", r"The mean wait is \[ W^c = L_q/\lambda \]"),
         ("M/M/1", r"A has $\lambda=1$, $\mu=2$; B has $\lambda=2$, $\mu=3$. For A, \[ L = 1 \]"),
     ],
@@ -150,3 +152,35 @@ def test_a_proof_under_another_queues_heading_and_a_second_closed_form_have_warn
 
 def test_a_side_that_is_zero_is_compared_in_special_cases_too(said):
     assert said(r"\[ p_n = \rho p_{n-1}, \quad n = 0, 1, 2, \ldots \]") == ["refuted"]
+
+
+@pytest.mark.parametrize(("tie", "verdicts"), [("$p+q=1$", ["proved"]), (r"$q\,(=1-p)$", None)])
+def test_chances_that_add_up_to_one_reconcile_the_balance_equations(said, tie, verdicts):
+    text = r"\begin{align} \lambda \pi_0 &= \mu q \pi_1, \\ (\lambda+\mu)\pi_n &= \lambda \pi_{n-1}"
+    text += rf"+ \mu q \pi_{{n+1}} + \mu p \pi_n, \quad n \ge 1 \end{{align}} where {tie}."
+    found = said(text + r"\[ \pi_0 = 1 - \lambda/(\mu q) \]", None)
+    assert "refuted" not in found and found == (verdicts or found)
+
+
+def test_words_that_are_part_of_a_side_are_not_dropped(said):
+    assert said(r"\[ \text{Var}\, W = 1/(\mu-\lambda) \] \[ \text{Var}\, W = 1/(\mu-\lambda)^2 \]") == [
+        "refuted",
+        "proved",
+    ]
+    assert not said(r"\[ \text{those in service} + L_q = \frac{\rho^2}{1-\rho} \]")
+
+
+def test_two_streams_are_not_taken_for_the_rates_in_two_states(said):
+    assert said(r"\[ W = \frac{1}{\mu-\lambda_1} \]") == ["undecided"]
+    assert said(r"\[ \lambda_0 p_0 = \mu_1 p_1 \] \[ \lambda_n p_n = \mu_{n+1} p_{n+1} \]") == ["proved"] * 2
+
+
+def test_the_whole_numbers_from_zero_are_a_range(said):
+    assert said(r"\[ (\lambda+\mu)p_n = \lambda p_{n-1} + \mu p_{n+1}, \quad n\in\mathbb{N}_0 \]") == [
+        "refuted"
+    ]
+
+
+def test_a_range_does_not_reach_past_otherwise(said):
+    text = r"For $n \le c$ it is plain; otherwise \[ p_n = \frac{(\lambda/\mu)^n}{n!} p_0 \]"
+    assert said(text, "M/M/c") == ["undecided"]

@@ -39,6 +39,8 @@ class ProductForm(Solver):
             return "it needs several variables, of which one or all are unbounded"
         if any(v.low != 0 for v in chain.variables if v.symbol in chain.unbounded):
             return "an unbounded variable must start from 0"
+        if any(t.rate.is_negative for t in chain.transitions):
+            return "a rate is negative"
         try:
             self._factors  # noqa: B018
         except SymqError as error:

@@ -43,6 +43,7 @@ _LETTER = r"(?:\\(?!frac|sum)[a-z]+|[a-zKNMCα-ω])"
 _SIMPLE = re.compile(rf"(?:[-+\d.,\s]|\\[,; ]|{_LETTER}|\\[{{}}])+")
 _DOTS = re.compile(r"(?:\\[lcv]?dots[a-z]?|[.…⋮\s])*")
 _NUMBERED = re.compile(r"[A-Z]?[\d.]+(-\d+)?[a-z]?|\*+")
+_OPERATOR_WORD = re.compile(r"\{\s*(?:Var|var|Pr|E|log|ln|exp|times|over|divided by)\s*\}|\bof\s*\}")
 _LEAD_IN = re.compile(
     r"\\forall|for( all| any| each)?|if|when(ever)?|where|with|and|provided( that)?|so|then"
 )
@@ -116,6 +117,9 @@ def _tokens(text: str) -> Iterator[_Token]:
             follows = (opens and id(token) in left_sides) or (after and tight and after.text[0] in "([")
             scripted = (after and after.text in "_^") or (before and before.text in "_^")
             letter = re.search(r"\{[de]\}$", token.text)
+            follows = bool(follows) or bool(
+                after and (_OPERATOR_WORD.search(token.text) or (opens and after.text in "+/*"))
+            )
             if follows or scripted or letter or (before and before.kind in _JOINING):
                 token = token._replace(kind="other")
         yield token

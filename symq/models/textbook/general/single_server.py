@@ -16,7 +16,7 @@ from symq.expressions.names import find_name
 from symq.models.family import Measure, Method, sentence
 from symq.models.measures.arithmetic import apply
 from symq.models.measures.grammar import Statistic
-from symq.models.measures.means import generating_conditions, in_means
+from symq.models.measures.means import doubts_on_mean, generating_conditions, in_means
 from symq.models.measures.names import constants, resolve
 from symq.models.textbook.general.inputs import General
 from symq.models.textbook.station import MEANINGS, n
@@ -100,6 +100,9 @@ class SingleServer(General):
             self.numeric(partial(self.numeric_count, reward)),
         ]
         measure = Measure(name, statistic.meaning, methods, self.count_simulator(reward))
+        measure = measure.warning(
+            *doubts_on_mean(reward, [n], bool((self.arrival_rate * self.mean_service).free_symbols))
+        )
         measure = measure.under(generating_conditions(reward, [n], constants(self)))
         return self.taking(reward.free_symbols - {n}, measure)
 

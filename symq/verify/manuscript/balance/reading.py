@@ -31,7 +31,8 @@ _SAMPLES = (3, 6, 9)
 class Balance:
     """The printed rows. Where they disagree, `mends` holds the single changes that would reconcile them.
 
-    `rivals` have the form of rows too, but for states that had theirs.
+    `rivals` have the form of rows too, but for states that had theirs. `implied` definitions were used
+    in the rates, though the manuscript does not write them as such.
     """
 
     families: Families
@@ -39,6 +40,7 @@ class Balance:
     mends: list[Mend] = field(default_factory=list)
     from_cuts: bool = False
     rivals: tuple[Equation, ...] = ()
+    implied: Sequence[sp.Basic] = ()
 
     @property
     def equations(self) -> list[Equation]:
@@ -71,7 +73,7 @@ class Balance:
                 where += [sp.Ge(order[0], least, evaluate=False)] * (least > 1)
                 break
         where += [sp.Lt(a, b, evaluate=False) for a, b in itertools.pairwise(order)]
-        return Model(system.chain(names).family()), where
+        return Model(system.chain(names).family()), [*where, *self.implied]
 
 
 def read_balance(equations: Sequence[Equation], where: Sequence[sp.Basic]) -> Balance:
@@ -88,7 +90,9 @@ def read_balance(equations: Sequence[Equation], where: Sequence[sp.Basic]) -> Ba
                 options.append([*rows_of(equation, terms, sizes, rates)])
         for read in (_from_states, _from_cuts):
             try:
-                return read(families, [rows for rows in options if rows], sizes)
+                return replace(
+                    read(families, [rows for rows in options if rows], sizes), implied=rates.implied
+                )
             except Unreadable as why:
                 reasons.append(str(why))
             except (TypeError, ValueError):  # SymPy's ways of refusing an index that is no whole number
@@ -110,8 +114,9 @@ class _Rates:
             if e.sides[1:] and not (e.inline and e.sides[1].name and "_" not in e.sides[0].name)
         )
         stated += [(a.value, b.value) for a, b in pairs if a.name and b.readings and b.relation == "="]
+        implied = list(_implied(equations))
         self.definitions: dict[sp.Symbol, sp.Expr] = {}
-        for name, value in stated:
+        for name, value in (*stated, *implied):
             names = [name.name, *(symbol.name for symbol in value.free_symbols)]
             chances = any(
                 (p := parts_of(x)) is None or (p.head in HEADS and (p.subscript or p.arguments))
@@ -125,6 +130,9 @@ class _Rates:
                 and name not in sizes
             ):
                 self.definitions.setdefault(name, value)
+        self.implied = [
+            sp.Eq(x, value, evaluate=False) for x, value in implied if self.definitions.get(x) == value
+        ]
         self.faults: list[str] = []
 
     def __call__(self, rate: sp.Expr, letters: Sequence[sp.Symbol]) -> sp.Expr:
@@ -142,6 +150,14 @@ class _Rates:
         if strangers := notation.strangers(rate, scope):
             self.faults.append(f"no formula is given for the rate {strangers[0]}")
         return notation.opened(rate, scope)
+
+
+def _implied(equations: Sequence[Equation]) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
+    """From chances that are said to add up to 1, as in p + q = 1, the last in terms of the others."""
+    for left, right in (e.sides for e in equations if len(e.sides) == 2 and all(s.readings for s in e.sides)):
+        if right.relation == "=" and right.value == 1 and left.value.is_Add:
+            *others, last = sp.ordered(left.value.args)
+            yield from [(last, 1 - sp.Add(*others))] * all(x.is_Symbol for x in left.value.args)
 
 
 def _samples(sizes: set[sp.Symbol], options: list[list[Row]]) -> Iterator[dict[sp.Symbol, sp.Expr]]:

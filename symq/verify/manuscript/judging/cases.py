@@ -33,7 +33,9 @@ class Kind(Enum):
     UNIT = auto()  # a rate or a mean is the unit
     NUMBER = auto()  # a size or an index is a small number
     PARITY = auto()
-    SHAPE = auto()  # a time that was left out has a particular distribution
+    CONSTANT = auto()  # a time has the moments of a constant
+    EXPONENTIAL = auto()
+    SHAPE = auto()  # a time that was left out is one of its specimens
     LIGHT = auto()  # few arrive
     SMALL = auto()  # another real value is as small as it can be
     HEAVY = auto()  # one is as large as it can be
@@ -85,9 +87,11 @@ def _cases(statement: Statement) -> Iterator[Case]:
             yield Case(Kind.EQUAL, f"{x} = {y}", partial(_set, x, fmpq(1) if x.is_integer else _BESIDE, (y,)))
         for size in wholes if x in reals else ():
             yield Case(Kind.EQUAL, f"{x} = {size}*{y}", partial(_set, x, _BESIDE, (size, y)))
-        for factor in (1, 2) if x.name == f"{y.name[:-1]}^2]" else ():
+        for factor, kind in (
+            ((1, Kind.CONSTANT), (2, Kind.EXPONENTIAL)) if x.name == f"{y.name[:-1]}^2]" else ()
+        ):
             text = f"{x} = {'2*' * (factor - 1)}{y}^2"
-            yield Case(Kind.SHAPE, text, partial(_set, x, fmpq(factor), (y, y)))
+            yield Case(kind, text, partial(_set, x, fmpq(factor), (y, y)))
     for x in reals:
         yield Case(Kind.UNIT, f"{x} = 1", partial(_set, x, _BESIDE, ()))
     for x, (odd, name) in product(wholes, enumerate(("even", "odd"))):

@@ -118,7 +118,8 @@ class Glosses:
         used = [*link.survey.measures, *sorted(link.survey.parameters)]
         if verdict.verdict == "undecided":
             return verdict
-        if clash := next(filter(None, (self.clashes.get(_family(name)) for name in used)), None):
+        clashes = (self.clashes.get(_family(name)) or _other_rate(name, link) for name in used)
+        if clash := next(filter(None, clashes), None):
             detail = f"it {'holds' if verdict else 'fails'} as read, but {clash}"
             return Verdict(
                 "undecided", verdict.basis, verdict.read_as, detail=detail, in_latex=verdict.in_latex
@@ -154,6 +155,19 @@ class Glosses:
         if measure := link.meanings.measure_named(name):
             return f"{name} as {model.measure(measure).meaning}"
         return next((f"{name} as {p.meaning}" for p in model.family.parameters if p.name == name), None)
+
+
+def _other_rate(name: str, link: Link) -> str | None:
+    """Where no lambda_n or lambda_0 stands beside them, lambda_1 and lambda_2 are more likely two streams."""
+    found = re.fullmatch(r"(lambda|mu)[1-9]", name)
+    if found and link.meanings.varying.kind(name) == "rate":
+        of_states = any(re.match(rf"{found[1]}(?:0|[_\[(][i-n])", other) for other in link.setting.spelled)
+        return (
+            None
+            if of_states
+            else f"{name} is taken for a rate in state {name[-1]}; if not, define it with --where"
+        )
+    return None
 
 
 def _family(name: str) -> str:

@@ -328,6 +328,13 @@ class Link:
             # The range of another equation's index, on the same row, is not this link's concern.
             if not self._usable([condition]) and (names - INDEX_LETTERS - {"t"} or names & self.own.keys()):
                 doubts.append(f"the condition {to_text(condition)} was not understood")
+        for tie in (c for whole in setting.nearby for c in sp.And.make_args(whole) if isinstance(c, sp.Eq)):
+            if (
+                str(tie.lhs) in found.point
+                and self.meanings.is_parameter(str(tie.lhs))
+                and not self._usable([tie])
+            ):
+                doubts.append(f"the condition {to_text(tie)} was not understood")
         for size in self.meanings.sizes():
             if size.name in found.point and size.name not in setting.spelled:
                 doubts.append(f"the manuscript never names {size}, and may fix it or give it another letter")

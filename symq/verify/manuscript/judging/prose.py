@@ -34,17 +34,19 @@ _FILLING = _words(
 )
 _REGIME = _words(
     r"\b(?:(?:heavy|light)[- ](?:traffic|load)|asymptotic\w*|regime|approximat\w+|roughly"
-    r"|(?:first|leading)[- ]order|in the limit|special case)\b"
+    r"|(?:first|second|third|leading|lowest)[- ]order|in the limit|special case)\b"
 )
-_EXCLUDING = (
+EXCLUDING = _words(
     rf"\b(?:other than|apart from|but for|otherwise|else)\b|{NEGATING.pattern.replace('|not|non|', '|')}"
 )
 _MENTIONING = r"\b(?:as for|as in the case|not only|in general|including|unlike|generali[sz]\w+|extend\w+"
 _MENTIONING += r"|rather than|instead of|even (?:if|for|when|at))\b"
-EXCEPTION = _words(f"{_EXCLUDING}|{_MENTIONING}")  # after these, an equation names a case that is not meant
+EXCEPTION = _words(
+    f"{EXCLUDING.pattern}|{_MENTIONING}"
+)  # after these, an equation names a case that is not meant
 _ALTERED = _words(
     r"\b(?:doubl(?:ed|ing)|halv(?:e[ds]?|ing)|tripl(?:ed|ing)|twice as"
-    r"|replac(?:ed|ing)|(?:is|are) (?:now )?added)\b"
+    r"|replac(?:ed|ing)|(?:is|are) (?:now )?added|optim(?:al|um)|m(?:ini|axi)mi[sz]\w+)\b"
 )
 _TO_SOLVE = _words(
     r"\b(?:(?:at|for) which|such that|solv\w+|solution (?:of|to)|root of|requir\w+"
@@ -60,6 +62,7 @@ _CHANGE = _words(
 _TIME_UNIT = _words(
     r"\b(hour|hr|minute|min|sec|day|week|month|year)s?\b|(?:\bper |/)(s)econd|\b(s)econds|/\s*(h|s)\b"
 )
+_SCALED = re.compile(r"\b(?:[kMGm]?(?:Hz|pps|bps)|thousand|million)\b")
 _FOREIGN_IF = _words(
     r"\b(?:si|se|cuando|quando|quand|lorsqu\w*|wenn|falls|cas[oi]?|(?:Grenz|Spezial|Sonder)?fall|supo\w+|supposons|angenommen|als|jeśli"
     r"|если|когда|пусть|случа\w+)\b|当|如果|若|假[设設]|とき|場合|なら|仮定|경우|때|가정"
@@ -80,6 +83,8 @@ _TOPICS = {
     r"|rescal\w+|scal\w+ time|without loss of generality|w\.?l\.?o\.?g"
     r"|(?:rate|mean)s? (?:of |is |equal to |to be )?(?:one|1|unity)",
     Kind.PARITY: r"(?:is|be|are) (?:even|odd)|(?:even|odd)(?= (?:[$\\]|values|numbers|ind|states))|parity",
+    Kind.CONSTANT: r"deterministic|constant|fixed|M/D/\w",
+    Kind.EXPONENTIAL: r"exponential\w*|memoryless|M/M/\w",
     Kind.SHAPE: r"exponential\w*|memoryless|deterministic|constant|fixed|Erlang|geometric\w*|M/[MD]/\w",
     Kind.LIGHT: rf"{_TENDING}|light\w*|small\w*|low|rare\w*",
     Kind.SMALL: rf"{_TENDING}|small\w*|vanish\w*|negligibl\w+|never|no|without|absen\w+|patient|reliable",
@@ -97,7 +102,7 @@ def doubts_on(passage: Passage) -> list[str]:
         *_ALTERED.findall(_FORMULA.sub("", prose.near)),
         *_TO_SOLVE.findall(prose.opening),
         *_GOING_ON.findall(prose.closing),
-        *(found[0] for found in re.finditer(f"(?i)(?:{_EXCLUDING})[^,;:]*", prose.opening)),
+        *(found[0] for found in re.finditer(f"(?i)(?:{EXCLUDING.pattern})[^,;:]*", prose.opening)),
     ]
     doubts = [f"the words '{_quoted(words)}' may state a condition" for words in found[:1]]
     return doubts + ["a condition stands over an equals sign"] * bool(_MARKED_SIGN.search(passage.text))
@@ -118,9 +123,10 @@ def in_brackets(prose: Prose) -> bool:
 
 
 def time_units(text: str) -> list[str]:
-    """Those that the text names, each once, in its order."""
+    """Those that the text names, each once, and any such as kHz first."""
     found = (next(filter(None, unit.groups())).lower() for unit in _TIME_UNIT.finditer(text))
-    return list(dict.fromkeys("mo" if unit.startswith("mo") else unit[0] for unit in found))
+    units = ("mo" if unit.startswith("mo") else unit[0] for unit in found)
+    return list(dict.fromkeys([*_SCALED.findall(text), *units]))
 
 
 def changes_a_value(prose: Prose) -> str | None:

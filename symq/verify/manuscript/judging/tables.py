@@ -30,6 +30,7 @@ from symq.verify.verdict import Verdict
 
 _ESTIMATED = re.compile(r"simul|approx|estimat|observ|measured|empiric", re.IGNORECASE)
 _ALL_WRONG = "no cell of the column holds, so it may be another quantity, or at other values"
+_TOTAL = re.compile(r"\b(?:totals?|sum|all|overall|average|mean|combined)\b", re.IGNORECASE)
 _STATUSES = {"refuted": "wrong", "undecided": "undecided"}
 _ENOUGH = 1 / 3  # of the cells must hold before values that were found in the prose may condemn one
 
@@ -43,6 +44,7 @@ class _Judged:
     verdict: Verdict | str
     own: bool = False
     point: tuple[sp.Basic, ...] = ()
+    holds_below: bool = False
 
     @property
     def holds(self) -> bool:
@@ -131,13 +133,18 @@ class _Table:
         by_nearness = sorted(inputs, key=lambda i: (i < output, -abs(output - i)))
         return sorted({self.columns[i].formula: i for i in by_nearness}.values())
 
+    def _value_from(self, row: int, column: int) -> sp.Basic | None:
+        """The first value of a parameter in this row or below it."""
+        printed = next(filter(None, (number_in(cells[column][0]) for cells in self.rows[row:])), None)
+        return printed and sp.Eq(self.columns[column].formula, exactly(printed.value), evaluate=False)
+
     def _judged(self, inputs: list[int], outputs: list[int]) -> Iterator[_Judged]:
         """An input's empty cell repeats the one above, unless the column shows that values stand lower."""
         point: dict[int, sp.Basic] = {}
         for number, row in enumerate(self.rows):
             for i in inputs:
-                if printed := number_in(row[i][0]):
-                    point[i] = sp.Eq(self.columns[i].formula, exactly(printed.value), evaluate=False)
+                if number_in(row[i][0]):
+                    point[i] = self._value_from(number, i)
                 elif row[i][0] or not self.rows[0][i][0]:
                     point.pop(i, None)
             for i in (i for i in outputs if row[i][0].strip(" -–—")):
@@ -145,7 +152,14 @@ class _Table:
                     if not point.keys() >= {*(feeding := self._feeding(i, inputs))}:
                         raise InputError("a parameter's cell is no number")
                     at = tuple(point[j] for j in feeding)
-                    yield _Judged(number, i, *self._cell(self.columns[i], row[i], [*at]), at)
+                    verdict, own = self._cell(self.columns[i], row[i], [*at])
+                    below = tuple(
+                        point[j] if (x := self._value_from(number, j)) is None else x for j in feeding
+                    )
+                    holds_below = (
+                        not verdict and below != at and bool(self._cell(self.columns[i], row[i], [*below])[0])
+                    )
+                    yield _Judged(number, i, verdict, own, at, holds_below)
                 except SymqError as error:
                     yield _Judged(number, i, cause(error))
 
@@ -182,6 +196,8 @@ class _Table:
             and all(other.row != cell.row for other in holding),
             "another row has the same parameters, so something else may vary": cell.point
             and any((o.column, o.point) == (cell.column, cell.point) and o.row != cell.row for o in cells),
+            "the row may add up the others": any(_TOTAL.search(text) for text, _ in self.rows[cell.row]),
+            "it holds if an empty cell takes the value below it": cell.holds_below,
             "a column with no known meaning may be a parameter": 3 * len(holding) < 2 * len(cells)
             and any(self._is_unknown(i) for i in range(cell.column)),
         }
@@ -215,7 +231,7 @@ class _Table:
                 for i, (text, _) in enumerate(self.rows[number])
             ]
             stated, given = (
-                ", ".join(f"{header[i]} = {shown[i].printed}" for i in columns)
+                ", ".join(f"{header[i]} = {shown[i].printed or 'as above'}" for i in columns)
                 for columns in ([cell.column for cell in own], feeding)
             )
             entry, parts = Entry(CLAIM, place, self.passage.label, stated + f" at {given}" * bool(given)), []

@@ -59,7 +59,8 @@ class Side:
 
 @dataclass(eq=False)
 class Equation:
-    """`doubts` says what stood beside it that may restrict it and was not understood.
+    """`doubts` says what stood beside it that may restrict it and was not understood, and `unread` which
+    conditions could not be read.
 
     `conditions` are printed in its display, and the `ranges` of its indices in its sentence.
     """
@@ -69,6 +70,7 @@ class Equation:
     sides: list[Side]
     conditions: list[sp.Basic] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)
     ranges: list[sp.Basic] = field(default_factory=list)
 
     @property
@@ -124,7 +126,7 @@ def equations_of(passage: Passage, chains: list[Chain], role: Role) -> Iterator[
             try:
                 equation.conditions += read_conditions(text, role)
             except SymqError:
-                equation.doubts.append(f"the condition {text[:60]} was not read")
+                equation.unread.append(f"the condition {text[:60]} was not read")
         if any(_RUN_ON.search(side.text) for side in chain.sides[1:-1]):
             equation.doubts.append("two equations may have run together")
         if chain.unsure or "intertext" in passage.text[chain.sides[0].row : chain.sides[-1].row]:

@@ -20,7 +20,7 @@ _RANGE_FOLLOWS = re.compile(rf"[\s,(]*(?:(?:which|that) (?:holds|is valid) )?(?:
 _RANGE_LEADS = re.compile(rf"(?:^|[.,:;\n]|\b(?:and|while|then|so|thus))\s*{_FOR}[\s~]*$", re.IGNORECASE)
 _LEADS_ON = re.compile(r"[\s,:]*(?:(?:we|one)(?: \w+){1,2}|(?:the|this)(?: \w+){1,4})?[\s,:]*")
 _DENOTES = re.compile(
-    r"\s+(?:now\s+)?(?:denotes?|stands? for|represents?|be)\s+the"
+    r"\s+(?:equals|is equal to|is given by)\s+|\s+(?:now\s+)?(?:denotes?|stands? for|represents?|be)\s+the"
     r"(?:\s+(?!(?:of|to|than|by|at|in|for|with|from|when|if|and)\b)[a-z-]+){1,4},?\s*"
 )
 
