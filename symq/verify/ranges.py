@@ -59,11 +59,11 @@ def _stability(notation: Notation, stated: Sequence[sp.Basic]) -> list[sp.Basic]
 
 def passed_over_cases(notation: Notation, written: sp.Expr, statement: Statement) -> Iterator[str]:
     """Warnings on a formula by cases, where a case lies outside the domain or loses to an earlier one."""
-    cases = (
-        [case for case in written.args if case.cond != sp.true] if isinstance(written, sp.Piecewise) else []
-    )
+    cases = written.args if isinstance(written, sp.Piecewise) else ()
     earlier: list[sp.Basic] = []
     for value, condition in cases if not statement.needed else ():
+        if condition == sp.true:
+            condition = ~sp.Or(*(case.cond for case in cases[:-1]))
         where = notation.resolve(condition)
         own = replace(statement, claim=notation.resolve(value), domain=[*statement.domain, where])
         if where == sp.false or not own.space.wide(1):

@@ -136,13 +136,14 @@ class Definitions:
                 self.names = self.names.with_(replace(other, doubt=f"{other} came before {new.name} changed"))
         self.names = self.names.with_(new)
 
-    def forget(self, equation: Equation) -> None:
-        """After "let x > 0 be a time", an earlier formula for x is no longer meant."""
+    def forget(self, equation: Equation) -> bool:
+        """Drop an earlier formula for x after words such as "let x > 0 be a time"; say whether one was."""
         prose, old = equation.passage.prose, self.names.named(equation.sides[0].name)
         anew = (lead.search(prose.lead) and trail.match(prose.trail) for lead, trail in _ANEW)
         if old and any(anew) and all(side.relation != "=" for side in equation.sides):
             kept = {key: d for key, d in self.names.definitions.items() if d != old}
             self.names = replace(self.names, definitions=kept)
+        return old != self.names.named(equation.sides[0].name)
 
     def take_value(self, equation: Equation, left: Side, right: Side) -> bool:
         """Keep a number given to a parameter. One for rho is a result if lambda and mu have theirs."""

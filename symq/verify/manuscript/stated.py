@@ -7,7 +7,7 @@ manuscript's own first results hold. If that leaves a tie, the model is a guess,
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -100,12 +100,7 @@ def _mended(
     doubts = [doubt for row in system.rows for doubt in (*row.equation.doubts, *row.equation.unread)]
     if any(row.guessed for row in system.rows) and not (best and not tied[1:]):
         doubts.append("a range that is not printed was guessed")
-    rates = {
-        s.name for row in system.rows for s in sp.Tuple(row.out, *(x.rate for x in row.inflows)).free_symbols
-    }
-    for tie in (e for e in equations if e.inline and "=" in e.passage.text and not e.sides[0].name):
-        if len(rates & set(re.findall("[A-Za-z]+", tie.passage.text))) > 1:
-            doubts.append(f"line {tie.place.line} may tie their rates together")
+    doubts += [f"they agree if {to_text(tie)} = 0, which the text may say" for tie in _ties(system)][:1]
     if not balance.mends and len(system.gaps) == len(system.owners):
         doubts.append("they may not all be balance equations")
     verdict = doubted(_inconsistent(balance, [mend for mend, _ in tied]), doubts)
@@ -118,6 +113,13 @@ def _mended(
     return Stated(
         tied[0][1], settled, (), [f"{equation.place}: {mended}: {tied[0][0].words}"], guessed, mended
     )
+
+
+def _ties(system: System) -> Iterator[sp.Expr]:
+    """Sums such as p + q - 1 that divide every gap. A misprint leaves a gap of one term, or of two."""
+    gaps = [system.at(system.out(point) - system.arriving(point), point) for point in system.gaps]
+    factors = sp.Mul.make_args(sp.factor(sp.gcd_list([sp.numer(sp.together(gap)) for gap in gaps])))
+    yield from (factor for factor in factors if len(sp.Add.make_args(factor)) > 2)
 
 
 def _support(walk: Walk, balance: Balance) -> int:

@@ -18,7 +18,7 @@ from symq.verify.inputs.pasted import cause, passed_over
 from symq.verify.manuscript.definitions import NEAR, Definitions
 from symq.verify.manuscript.judging.glosses import Glosses
 from symq.verify.manuscript.judging.links import Link, Unchecked
-from symq.verify.manuscript.judging.prose import EXCEPTION, EXCLUDING, doubts_on
+from symq.verify.manuscript.judging.prose import EXCEPTION, EXCLUDING, doubts_on, going_on
 from symq.verify.manuscript.judging.setting import Setting
 from symq.verify.manuscript.names import Definition, Names
 from symq.verify.manuscript.reading.equations import RELATIONS, Equation, Side
@@ -53,6 +53,11 @@ def _as_conditions(equation: Equation) -> list[sp.Basic]:
     return [c for c in (sp.And(*links), *equation.conditions) if c.free_symbols]
 
 
+def _unread(equation: Equation) -> list[str]:
+    """What may change an equation's meaning, whether it holds as read or not."""
+    return [*equation.unread, *going_on(equation.passage.prose)]
+
+
 class Walk:
     """`equations` are those of the part, and `earlier` those before it, which may lend a definition.
 
@@ -82,7 +87,10 @@ class Walk:
         sides, paragraph = self._sides(equation), equation.passage.paragraph
         if equation.inline:
             self.glosses.hear(equation, self.known.names)
-            self.known.forget(equation)
+            if self.known.forget(equation):
+                self.glosses.clashes[sides[0].name] = (
+                    f"line {equation.place.line} gives {sides[0].name} a new meaning"
+                )
         if len(sides) == 1:
             text = " ".join(sides[0].text.split())
             remark = Entry(UNCHECKED, sides[0].place, sides[0].label, text, reason="it is no equation")
@@ -212,7 +220,7 @@ class Walk:
             remote=[c for other, c in beside if other in before and c not in nearby and isinstance(c, sp.Eq)],
             nearby=list(dict.fromkeys(nearby)),
             imminent=[found for found in offers if self.known.rank(found) == 0][:_MOST_IMMINENT],
-            doubts=[*equation.doubts, *equation.unread, *doubts_on(equation.passage)],
+            doubts=[*equation.doubts, *_unread(equation), *doubts_on(equation.passage)],
             prose=equation.passage.prose,
             indices=frozenset(whole.letters.keys() - whole.loose),
             words=equation.chain.words,
@@ -292,7 +300,7 @@ class Walk:
             return entry_of(UNCHECKED, before, side, reason=why.reason, needs=why.needs)
         except SymqError as error:
             return entry_of(UNCHECKED, before, side, reason=cause(error))
-        warnings = (*verdict.warnings, *passed_over(equation.chain.words), *equation.unread * bool(verdict))
+        warnings = (*verdict.warnings, *passed_over(equation.chain.words), *_unread(equation) * bool(verdict))
         return entry_of(CLAIM, before, side, verdict=replace(verdict, warnings=warnings))
 
     def _verdict(self, equation: Equation, before: Side, side: Side, hints: bool) -> Verdict:
@@ -315,7 +323,7 @@ class Walk:
             and not used.measures
         ]
         cases = [to_text(c) for c in conditions if speaks_of_a_name(self.known, c)]
-        verdict = replace(verdict, narrowed=(*verdict.narrowed, *cases))
+        verdict = replace(verdict, narrowed=(*verdict.narrowed, *cases, *map(to_text, equation.ranges)))
         for rival, is_beside in self._rivals(equation, names, sp.Tuple(before.value, side.value)):
             meant = to_text(names.meanings.plain(rival.name))
             note = f"{rival.name} is taken as the model's {meant}, but {rival} gives {to_text(rival.value)}"

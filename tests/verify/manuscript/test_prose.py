@@ -184,3 +184,15 @@ def test_the_whole_numbers_from_zero_are_a_range(said):
 def test_a_range_does_not_reach_past_otherwise(said):
     text = r"For $n \le c$ it is plain; otherwise \[ p_n = \frac{(\lambda/\mu)^n}{n!} p_0 \]"
     assert said(text, "M/M/c") == ["undecided"]
+
+
+@pytest.mark.parametrize("text", [r"\[ \text{twice } L = %s \]", r"\[ L = %s \] minus the one in service."])
+def test_a_proof_warns_of_words_that_may_be_part_of_the_formula(audit, text):
+    (claim,) = audit(text % r"\rho/(1-\rho)", model="M/M/1")["claims"]
+    assert claim["verdict"] == "proved" and "the words" in claim["warnings"][0]
+
+
+def test_balance_equations_that_agree_for_a_total_rate_are_not_refuted(said):
+    text = r"\[ \lambda p_0 = \mu p_1 \]"
+    text += r"\[ (\alpha+\beta+\mu) p_n = \lambda p_{n-1} + \mu p_{n+1}, \quad n \ge 1 \]"
+    assert said(text, None) == ["undecided"]

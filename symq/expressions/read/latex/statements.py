@@ -11,7 +11,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from symq.expressions.read.latex.clauses import NEGATING
@@ -46,6 +46,7 @@ _NUMBERED = re.compile(r"[A-Z]?[\d.]+(-\d+)?[a-z]?|\*+")
 _OPERATOR_WORD = re.compile(r"\{\s*(?:Var|var|Pr|E|log|ln|exp|times|over|divided by)\s*\}|\bof\s*\}")
 _LEAD_IN = re.compile(
     r"\\forall|for( all| any| each)?|if|when(ever)?|where|with|and|provided( that)?|so|then"
+    r"|hence|thus|therefore|i\.e|or|also|now"
 )
 
 
@@ -261,7 +262,11 @@ class _Reader:
             sides[-1].conditions, self.leading = self.leading, []
             parting = "".join(token.text for token in segment.after) * broken
             split = bool(self.open) and not self.open[-1].sides[1:] and not segment.follows("stop", "words")
-            self.chains.append(Chain(sides, premises=self.premises, break_before=parting, unsure=split))
+            leading = list(takewhile(lambda token: token.kind == "words", segment.after[::-1]))
+            words = [w for w in _words(leading) if not (self.open or _LEAD_IN.fullmatch(w.lower()))]
+            self.chains.append(
+                Chain(sides, words, premises=self.premises, break_before=parting, unsure=split)
+            )
             self.main = self.main if self.open or self.targets or self.in_margin else self.chains[-1]
             self.open, self.targets = [*self.open, self.chains[-1]], []
 

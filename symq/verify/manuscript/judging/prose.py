@@ -101,7 +101,6 @@ def doubts_on(passage: Passage) -> list[str]:
         *(x[0] for text in (prose.opening, prose.closing) for x in _REGIME.finditer(_FORMULA.sub("", text))),
         *_ALTERED.findall(_FORMULA.sub("", prose.near)),
         *_TO_SOLVE.findall(prose.opening),
-        *_GOING_ON.findall(prose.closing),
         *(found[0] for found in re.finditer(f"(?i)(?:{EXCLUDING.pattern})[^,;:]*", prose.opening)),
     ]
     doubts = [f"the words '{_quoted(words)}' may state a condition" for words in found[:1]]
@@ -114,6 +113,11 @@ def _conditions(text: str) -> Iterator[str]:
     for clause in _CLAUSE.finditer(masked):
         if not _HARMLESS.search(clause["body"]) and _FILLING.sub("", re.sub(r"\\\w+", "", clause["body"])):
             yield text[clause.start() : clause.end()]
+
+
+def going_on(prose: Prose) -> list[str]:
+    """Words such as "plus the delay", after which a display is only a part of its formula."""
+    return [f"it may go on in the words '{_quoted(words)}'" for words in _GOING_ON.findall(prose.closing)]
 
 
 def in_brackets(prose: Prose) -> bool:
