@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise, takewhile
+from itertools import takewhile
 from typing import Any
 
 import sympy as sp
@@ -15,10 +13,11 @@ from symq.errors import SymqError
 from symq.expressions.read.indexed import letters_of, parts_of
 from symq.expressions.write.printing import to_text
 from symq.verify.inputs.pasted import cause, passed_over
+from symq.verify.manuscript.beside import as_conditions, conditions_beside
 from symq.verify.manuscript.definitions import NEAR, Definitions
-from symq.verify.manuscript.judging.glosses import Glosses
+from symq.verify.manuscript.glosses import Glosses
 from symq.verify.manuscript.judging.links import Link, Unchecked
-from symq.verify.manuscript.judging.prose import EXCEPTION, EXCLUDING, doubts_on, going_on
+from symq.verify.manuscript.judging.prose import doubts_on, going_on
 from symq.verify.manuscript.judging.setting import Setting
 from symq.verify.manuscript.names import Definition, Names
 from symq.verify.manuscript.reading.equations import RELATIONS, Equation, Side
@@ -28,8 +27,6 @@ from symq.verify.manuscript.trailing import as_meant, attached_to, rivals_of_sho
 from symq.verify.verdict import Verdict
 
 _MOST_IMMINENT = 3
-_LIST = re.compile(r"=\s*\d+[\s$]*(?:,|or\b|and\b|to\b)[\s$]*\d|\$\s*or\s*\$")
-_SUBJECT = re.compile(r"\s*(?:is|was|has been)\b")  # "the case c = 1 is known" confines nothing
 _MOST_BESIDE = 30  # equations on either side of one that may bear on it
 
 
@@ -38,19 +35,6 @@ def entry_of(kind: str, before: Side, side: Side, **more: Any) -> Entry:
     read = before.readings and side.readings and side.relation in RELATIONS
     shown = (before.value, side.relation, side.value) if read else None
     return Entry(kind, side.place, side.label, text, shown=shown, **more)
-
-
-def _as_conditions(equation: Equation) -> list[sp.Basic]:
-    """An equation as a condition on another, with its own conditions."""
-    sides = equation.sides
-    if not all(side.readings for side in sides) or any(s.relation not in RELATIONS[1:] for s in sides[1:]):
-        return []
-    signs = ["==" if side.relation == "=" else side.relation for side in sides[1:]]
-    links = [
-        sp.Rel(a.value, b.value, sign, evaluate=False)
-        for (a, b), sign in zip(pairwise(sides), signs, strict=True)
-    ]
-    return [c for c in (sp.And(*links), *equation.conditions) if c.free_symbols]
 
 
 def _unread(equation: Equation) -> list[str]:
@@ -84,46 +68,34 @@ class Walk:
         self.usual = replace(usual, spelled=frozenset(written.union(*inner)))
 
     def entries(self, equation: Equation) -> list[Entry]:
-        sides, paragraph = self._sides(equation), equation.passage.paragraph
-        if equation.inline:
-            self.glosses.hear(equation, self.known.names)
-            if self.known.forget(equation):
-                self.glosses.clashes[sides[0].name] = (
-                    f"line {equation.place.line} gives {sides[0].name} a new meaning"
-                )
+        sides = self._sides(equation)
+        return self._in_sentence(equation, sides) if equation.inline else self._in_display(equation, sides)
+
+    def _in_sentence(self, equation: Equation, sides: list[Side]) -> list[Entry]:
+        self.glosses.hear(equation, self.known)
+        if not (sides[1:] and sides[0].name):
+            return []
+        if first := self._opening(equation, sides):
+            return [replace(first, inline=True)] * (first.kind == DEFINITION)
+        if not self._is_claim_in_sentence(equation):
+            return []
+        explains = equation in self._explaining
+        equation.doubts += ["its sentence may confine or deny it"] * (not explains)
+        entry = replace(self._link(equation, sides[0], sides[1]), inline=True)
+        return [entry] if explains or entry.verdict is not None else []
+
+    def _in_display(self, equation: Equation, sides: list[Side]) -> list[Entry]:
         if len(sides) == 1:
             text = " ".join(sides[0].text.split())
-            remark = Entry(UNCHECKED, sides[0].place, sides[0].label, text, reason="it is no equation")
-            return [] if equation.inline else [remark]
-        if equation.inline and not sides[0].name:
-            return []
-        at, later = self._places[equation], self._later(equation)
-        if not equation.inline:
-            used = {symbol.name for side in sides if side.readings for symbol in side.value.free_symbols}
-            self._explaining |= {e for e in attached_to(equation, later) if e.sides[0].name in used}
-        near = [*takewhile(lambda other: other.passage.paragraph - paragraph <= NEAR, later)]
-        self.known.borrow(
-            sides, near, [*(e for e in self._lenders if self._places[e] > at + len(near)), *self._earlier]
-        )
-        if (
-            sides[2:]
-            and sides[1].relation not in ("=", "≈")
-            and (made := self._definition(equation, sides[1:]))
-        ):
-            return [made, *self._links(equation, sides[:2]), *self._links(equation, sides[2:])] * (
-                not equation.inline
-            )
-        first: Entry | None
-        if self.known.take_value(equation, sides[0], sides[1]):
-            first = entry_of(DEFINITION, sides[0], sides[1], name=sides[0].name, notes=(VALUE,))
-        else:
-            first = self._definition(equation, sides)
-        if equation.inline and first is None and self._is_claim_in_sentence(equation):
-            equation.doubts += ["its sentence may confine or deny it"] * (equation not in self._explaining)
-            entry = replace(self._link(equation, sides[0], sides[1]), inline=True)
-            return [entry] if entry.verdict is not None or equation in self._explaining else []
-        if equation.inline:
-            return [replace(first, inline=True)] if first and first.kind == DEFINITION else []
+            return [Entry(UNCHECKED, sides[0].place, sides[0].label, text, reason="it is no equation")]
+        used = {symbol.name for side in sides if side.readings for symbol in side.value.free_symbols}
+        self._explaining |= {
+            e for e in attached_to(equation, self._later(equation)) if e.sides[0].name in used
+        }
+        first = self._opening(equation, sides)
+        is_bound = sides[2:] and sides[1].relation not in ("=", "≈")  # as in x >= D = ..., which defines D
+        if is_bound and (middle := self._definition(equation, sides[1:])):
+            return [middle, *self._links(equation, sides[:2]), *self._links(equation, sides[2:])]
         found = [first, *self._links(equation, sides[1:])] if first else [*self._links(equation, sides)]
         if any(entry.kind != DEFINITION for entry in found):
             self.known.unused.clear()
@@ -132,27 +104,31 @@ class Walk:
             self.known.take_value(equation, sides[0], number)
         return found
 
+    def _opening(self, equation: Equation, sides: list[Side]) -> Entry | None:
+        """The entry of the first two sides, if they give a name a value or a meaning."""
+        at, paragraph = self._places[equation], equation.passage.paragraph
+        near = [*takewhile(lambda other: other.passage.paragraph - paragraph <= NEAR, self._later(equation))]
+        far = (e for e in self._lenders if self._places[e] > at + len(near))
+        self.known.borrow(sides, near, [*far, *self._earlier])
+        if self.known.take_value(equation, sides[0], sides[1]):
+            return entry_of(DEFINITION, sides[0], sides[1], name=sides[0].name, notes=(VALUE,))
+        return self._definition(equation, sides)
+
     def _later(self, equation: Equation) -> Sequence[Equation]:
         at = self._places[equation]
         return self.equations[at + 1 : at + _MOST_BESIDE]
 
     def _is_claim_in_sentence(self, equation: Equation) -> bool:
         """Whether it has a formula for a name that it cannot define: the user's, or the last display's."""
-        (left, right, *_), meanings = equation.sides, self.known.names.meanings
-        chosen = bool(self.known.base.meanings.survey(left.value).defined) and not right.name
-        chosen = chosen and bool(self.known.survey(left.value).measures)
-        if (
-            not (chosen or equation in self._explaining)
-            or right.relation != "="
-            or self.known.picks_a_case(equation)
-        ):
+        (left, right, *_), known = equation.sides, self.known
+        found = known.survey(left.value)
+        if right.relation != "=" or known.picks_a_case(equation) or found.needs:
             return False
-        found = self.known.survey(left.value)
-        return (
-            not found.needs
-            and not meanings.is_parameter(left.name)
-            and bool(found.measures or found.parameters)
-        )
+        if equation in self._explaining:
+            return not known.names.meanings.is_parameter(left.name) and bool(
+                found.measures or found.parameters
+            )
+        return bool(known.base.meanings.survey(left.value).defined and found.measures) and not right.name
 
     def _sides(self, equation: Equation) -> list[Side]:
         """The sides, with the left one of a display that begins with =, and with a new name put first."""
@@ -185,40 +161,15 @@ class Walk:
         )
 
     def _setting_of(self, equation: Equation) -> Setting:
-        """An equation in another sentence is no condition on this one, though n > 0 there may be."""
         before, after = self._round(equation)
-        beside = [
-            (other, condition)
-            for other in (*before, *after)
-            if other.inline or other.chain in equation.chain.premises
-            for condition in _as_conditions(other)
-        ]
-        cases = [
-            (o, c) for o, c in beside if o.passage.sentence == equation.passage.sentence and c.has(sp.Eq)
-        ]
-        # "For K = 1 and K = 2" and "not only for K = 1" do not confine the equation to K = 1.
-        listed = Counter(c.args[0] for _, c in cases if c.args[1].is_number)
-        opening = equation.passage.prose.opening
-        loose = EXCEPTION.search(opening) or _LIST.search(opening) or max(listed.values(), default=0) > 1
-        nearby = [
-            c
-            for other, c in beside
-            if not (
-                EXCEPTION.search(other.passage.prose.opening)
-                or EXCLUDING.search(opening)
-                or (
-                    c.has(sp.Eq)
-                    and (loose or (other, c) not in cases or _SUBJECT.match(other.passage.prose.trail))
-                )
-            )
-        ]
+        nearby, remote = conditions_beside(equation, before, after)
         whole = self.known.survey(sp.Tuple(*(side.value for side in equation.sides if side.readings)))
         offers = filter(None, map(self.known.offered, after))
         return replace(
             self.setting(equation.passage),
             conditions=[*equation.conditions, *equation.ranges],
-            remote=[c for other, c in beside if other in before and c not in nearby and isinstance(c, sp.Eq)],
-            nearby=list(dict.fromkeys(nearby)),
+            remote=remote,
+            nearby=nearby,
             imminent=[found for found in offers if self.known.rank(found) == 0][:_MOST_IMMINENT],
             doubts=[*equation.doubts, *_unread(equation), *doubts_on(equation.passage)],
             prose=equation.passage.prose,
@@ -244,7 +195,7 @@ class Walk:
     def _definition(self, equation: Equation, sides: Sequence[Side]) -> Entry | None:
         known, (left, right, *rest) = self.known, sides
         leading = [
-            c for e in self._round(equation)[0] if e.inline or e.chain.premise for c in _as_conditions(e)
+            c for e in self._round(equation)[0] if e.inline or e.chain.premise for c in as_conditions(e)
         ]
         if (proposal := known.proposed(equation, sides, leading)) is None:
             return None
@@ -309,19 +260,8 @@ class Walk:
         setting = self._setting_of(equation)
         setting = replace(setting, conditions=[*conditions, *equation.ranges], hints=hints)
         link = Link(names, before, side, setting)
-        used = link.survey
         verdict = self.glosses.weighed(link.verdict(), link)
-        taken = [d for d in names.definitions.values() if d not in self.known.names.definitions.values()]
-        notes = [f"it is read with {d}" for d in taken if d.name in link.survey.defined and not verdict]
-        later = (d for d in self.known.names.definitions.values() if d.name in used.defined and verdict)
-        notes += [
-            f"it rests on {d}, which comes after it"
-            for d in later
-            if d.place.file == side.place.file
-            and d.place.line > side.place.line
-            and d not in taken
-            and not used.measures
-        ]
+        notes = list(self._on_definitions(link, bool(verdict)))
         cases = [to_text(c) for c in conditions if speaks_of_a_name(self.known, c)]
         verdict = replace(verdict, narrowed=(*verdict.narrowed, *cases, *map(to_text, equation.ranges)))
         for rival, is_beside in self._rivals(equation, names, sp.Tuple(before.value, side.value)):
@@ -332,6 +272,16 @@ class Walk:
             else:
                 notes.append(note)
         return replace(verdict, warnings=(*verdict.warnings, *notes))
+
+    def _on_definitions(self, link: Link, holds: bool) -> Iterator[str]:
+        """Notes on a definition that is attached to a failing link, or that may only restate a sound one."""
+        place, usual = link.after.place, self.known.names.definitions.values()
+        for used in (d for d in link.names.definitions.values() if d.name in link.survey.defined):
+            later = used.place.file == place.file and used.place.line > place.line
+            if used not in usual and not holds:
+                yield f"it is read with {used}"
+            elif used in usual and holds and later and not link.survey.measures:
+                yield f"it rests on {used}, which comes after it"
 
     def _rivals(self, equation: Equation, names: Names, used: sp.Basic) -> Iterator[tuple[Definition, bool]]:
         """Each later definition of shorthand in use that differs, and whether it is in the same paragraph."""

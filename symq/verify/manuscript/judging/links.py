@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -18,33 +18,33 @@ import sympy as sp
 
 from symq.deadline import Clock
 from symq.errors import InputError, SymqError
-from symq.expressions.names import find_name
 from symq.expressions.read.formulas import Formula
-from symq.expressions.read.indexed import letters_of
 from symq.expressions.write.printing import to_text
 from symq.verify.check import timed
 from symq.verify.claim import Judge, best_reading, doubted
 from symq.verify.inputs.pasted import cause
-from symq.verify.inputs.patterns import INDEX_LETTERS
 from symq.verify.inputs.wording import free_symbols
-from symq.verify.manuscript.judging.cases import Case, holding
-from symq.verify.manuscript.judging.prose import changes_a_value, foreign_condition, naming, time_units
+from symq.verify.manuscript.judging.doubts import (
+    guesses_in,
+    named_in_words,
+    other_meanings,
+    special_cases,
+    with_cases,
+)
+from symq.verify.manuscript.judging.prose import changes_a_value, time_units
 from symq.verify.manuscript.judging.setting import (
     Setting,
     coefficients,
-    doubts_on_number,
     in_floats,
     looks_rounded,
 )
-from symq.verify.manuscript.names import Definition, Meanings, Names, Unconditioned
+from symq.verify.manuscript.names import Meanings, Names, Unconditioned
 from symq.verify.manuscript.reading.equations import Side
 from symq.verify.ranges import left_out
+from symq.verify.statement import Statement
 from symq.verify.verdict import Counterexample, Verdict
 
 ALGEBRA, SCREEN, CONFIRM, REPAIR = range(4)  # how much work goes into a verdict
-_TWINS = {"W": "Wq", "L": "Lq"}  # some texts write the first for the second
-_CALL = re.compile(r"(\\?[A-Za-z]+(?:_\{?\w+\}?)?)\s*(?:\\left)?\([^()]*\)")
-_UNCLEAR_END = re.compile(r"(?:\\(?:rho|mu|lambda|,)|[\d}])\s*!$|^\d+\.\d+\(\d+\)$|\\exp\s*\([^()]*\)\s*t$")
 _MIXED_UNITS = "its numbers are in different units of time, which symq does not convert"
 _MOST_EXCUSES = 6
 _LARGEST_USUAL = 6  # a larger number in a formula was most likely a parameter's value
@@ -76,7 +76,7 @@ class Link:
             raise Unchecked(cause(error)) from None
 
     def holds(self) -> bool:
-        return not self.survey.needs and self._holding(()) is not None
+        return not self.survey.needs and self.holding(()) is not None
 
     def fails(self) -> bool:
         with suppress(SymqError):
@@ -85,13 +85,13 @@ class Link:
 
     def as_cell(self) -> tuple[Verdict, bool]:
         """The verdict on a table's cell, and whether the table itself gave all the values."""
-        values = [value for value in self._values() if not self._derived([value])]
+        values = [value for value in self.values() if not self._derived([value])]
         if len(self.setting.units) > 1 and values[1:]:
             raise InputError(_MIXED_UNITS)
         if self._derived(self.setting.conditions):  # with rho given, lambda follows from the others
             values = [value for value in values if value.lhs.name != "lambda"]
         verdict = self._at(values)
-        return doubted(verdict, self._doubts(verdict)), not values
+        return doubted(verdict, guesses_in(self, verdict)), not values
 
     def attempt(self, more: Conditions = (), names: Names | None = None, effort: int = CONFIRM) -> Verdict:
         """The verdict under further conditions, by the best reading of the two sides."""
@@ -107,7 +107,7 @@ class Link:
 
     def _once(self, before: Formula, after: Formula, more: Conditions, names: Names, effort: int) -> Verdict:
         relation, left, right = self.after.relation, before.expression, after.expression
-        conditions = [*self._usable(self.setting.conditions), *self.bounds, *more]
+        conditions = [*self.usable(self.setting.conditions), *self.bounds, *more]
 
         bounds: list[str] = []
 
@@ -146,7 +146,7 @@ class Link:
         digits = 6 if abs(pair[0] - pair[1]) > 1e-4 * abs(pair[1]) else 15
         return replace(found, claimed=f"{pair[0]:.{digits}g}", actual=f"{pair[1]:.{digits}g}")
 
-    def _holding(self, more: Conditions, names: Names | None = None) -> Verdict | None:
+    def holding(self, more: Conditions, names: Names | None = None) -> Verdict | None:
         """The verdict, if the link holds under these conditions."""
         try:
             return (self.attempt(more, names, SCREEN) and self.attempt(more, names)) or None
@@ -157,7 +157,7 @@ class Link:
         elsewhere = self.setting.elsewhere if self.survey.measures else ()
         return replace(verdict, warnings=(*verdict.warnings, *self.guesses, *notes, *elsewhere))
 
-    def _usable(self, conditions: Conditions) -> list[sp.Basic]:
+    def usable(self, conditions: Conditions) -> list[sp.Basic]:
         """Those that speak only of parameters and of this link's letters."""
         surveys = ((condition, self.meanings.survey(condition, self.own)) for condition in conditions)
         return [c for c, found in surveys if not (found.needs or found.measures or found.letters)]
@@ -169,19 +169,19 @@ class Link:
             defined = [definition.value for definition in self.names.definitions.values()]
             symbols = free_symbols([self.before.value, self.after.value, *defined], [])
             self.own |= {name: symbols.get(name, sp.Symbol(name, positive=True)) for name in needs}
-            for more in [[], *([condition] for condition in self._usable(self.setting.nearby)[:3])]:
-                if verdict := self._holding(more):
+            for more in [[], *([condition] for condition in self.usable(self.setting.nearby)[:3])]:
+                if verdict := self.holding(more):
                     return self._noted(verdict, f"checked as algebra, for any {', '.join(needs)}")
         raise Unchecked(f"no meaning is known for {', '.join(needs)}", needs)
 
     def _judged(self) -> Verdict:
-        worked, values = self._is_worked(), self._values()
+        worked, values = self._is_worked(), self.values()
         units = self.setting.units | {*time_units(" ".join(self.setting.words))[:1]}
         if len(units) > 1 and values and (worked or self.after.is_number):
             raise Unchecked(_MIXED_UNITS)
         if not (worked or self.survey.measures) and (identity := self._identity()):
             return self._noted(identity)
-        verdict = (self._holding(values) if worked and values else None) or self.attempt()
+        verdict = (self.holding(values) if worked and values else None) or self.attempt()
         if verdict:
             return self._noted(verdict)
         if (verdict.verdict == "refuted" or self.after.relation == "≈") and (excused := self._excused()):
@@ -192,19 +192,15 @@ class Link:
             return verdict
         if self._may_be_a_condition():
             raise Unchecked("it does not hold in general, and may be a condition or an equation to solve")
-        if doubts := [*self._doubts(verdict), *self._other_meanings()]:
+        if doubts := [*guesses_in(self, verdict), *other_meanings(self)]:
             return doubted(verdict, doubts)
-        cases = self._special_cases()
-        if doubts := self._named_in_words(cases):
+        cases = special_cases(self)
+        if doubts := named_in_words(cases, self.setting.prose):
             return doubted(verdict, doubts)
         if self.setting.hints and not self.after.is_number:
             repaired = self.attempt(effort=REPAIR)
             verdict = repaired if repaired.verdict == "refuted" else verdict
-        exact = [
-            case.text for case in cases if not case.kind.is_limit and case.text not in (verdict.hint or "")
-        ]
-        caution = f"it seems to hold for {' or '.join(exact[:3])}; see whether the text assumes that"
-        return replace(verdict, warnings=(*verdict.warnings, *[caution] * bool(exact)))
+        return with_cases(verdict, cases)
 
     def _identity(self) -> Verdict | None:
         with suppress(SymqError):
@@ -212,30 +208,18 @@ class Link:
             return verdict if verdict.verdict == "proved" else None
         return None
 
-    def _special_cases(self) -> list[Case]:
-        def search() -> list[Case]:
-            conditions = [*self._usable(self.setting.conditions), *self.bounds]
-            notation = Meanings(self.names, map(_narrowing, conditions), clock, self.own)
-            right, left = (notation.resolve(side.value) for side in (self.after, self.before))
-            relation = "==" if self.after.relation in ("=", "≈") else self.after.relation
-            sides = (right, "==", left) if relation == "==" else (left, relation, right)
-            return list(holding(Judge(notation).statement(*sides), clock))
-
-        clock = Clock(self.setting.seconds / 3)
-        with suppress(SymqError):
-            return clock.attempt(search, 1) or []
-        return []
-
-    def _named_in_words(self, cases: Sequence[Case]) -> list[str]:
-        prose = self.setting.prose
-        for case in cases:
-            if words := naming(prose, case) or (not case.kind.is_limit and foreign_condition(prose)):
-                return [f"it seems to hold for {case.text}, which the text may mean by '{words}'"]
-        return []
+    def statement(self, clock: Clock) -> Statement:
+        """The link in the model's symbols, by its first reading."""
+        conditions = [*self.usable(self.setting.conditions), *self.bounds]
+        notation = Meanings(self.names, map(_narrowing, conditions), clock, self.own)
+        left, right = (notation.resolve(side.value) for side in (self.before, self.after))
+        relation = self.after.relation
+        sides = (right, "==", left) if relation in ("=", "≈") else (left, relation, right)
+        return Judge(notation).statement(*sides)
 
     def _excused(self) -> Verdict | None:
         """The verdict under what the text beside the link says, if that makes it hold."""
-        nearby = self._usable(self.setting.nearby)
+        nearby = self.usable(self.setting.nearby)
         ranges = [c for c in nearby if {symbol.name for symbol in c.free_symbols} & self.own.keys()]
         # That n = 0 is spoken of nearby does not confine a formula to that state.
         options = [[c] for c in nearby if not (c in ranges and isinstance(c, sp.Eq))]
@@ -245,10 +229,10 @@ class Link:
         top = max((int(state[1]) for state in states if state), default=0)
         options = options[:_MOST_EXCUSES] + [[size >= top] for size in self.meanings.sizes() if top > 1]
         for more in options:
-            if verdict := self._holding(more):
+            if verdict := self.holding(more):
                 return self._noted(verdict)
         for definition in self.setting.imminent:
-            if verdict := self._holding((), self.names.with_(definition)):
+            if verdict := self.holding((), self.names.with_(definition)):
                 return self._noted(verdict, f"{definition.name} is taken from line {definition.place.line}")
         return None
 
@@ -264,13 +248,13 @@ class Link:
                 return True
         return False
 
-    def _values(self) -> list[sp.Basic]:
+    def values(self) -> list[sp.Basic]:
         """The values that bear on this link, but for those that its own conditions replace."""
         fixed = {c.lhs for c in _numbers([*self.setting.conditions, *self.names.where])}
         values = [value for value in self.setting.values if value.lhs not in fixed]
         if not self.survey.measures:
             values = [v for v in values if self.meanings.survey(v.lhs).parameters & self.survey.parameters]
-        return self._usable(values)
+        return self.usable(values)
 
     def _derived(self, values: Conditions) -> list[sp.Basic]:
         """The values that are given to an abbreviation, such as rho."""
@@ -293,7 +277,7 @@ class Link:
 
     def _in_numbers(self, values: list[sp.Basic]) -> Verdict:
         verdict = self._at(values)
-        doubts = self._doubts(verdict)
+        doubts = guesses_in(self, verdict)
         if verdict.counterexample:
             unsure = [value.lhs.name for value in values if value.lhs.name in self.setting.unsure]
             doubts += [f"the value of {name} {self.setting.unsure[name]}" for name in unsure[:1]]
@@ -310,74 +294,6 @@ class Link:
             return False
         lone = any(self.meanings.is_parameter(side.name) for side in (self.before, self.after) if side.name)
         return lone or has_number or self.setting.premise
-
-    def _doubts(self, verdict: Verdict) -> list[str]:
-        """What was guessed on the way to a refutation."""
-        found, setting = verdict.counterexample, self.setting
-        if found is None:
-            return []
-        doubts = [*setting.doubts, *self.guesses]
-        doubts += (*setting.model_doubts, *setting.elsewhere) if self.survey.measures else ()
-        doubts += [d.doubt for d in self.names.definitions.values() if d.name in self.survey.defined]
-        doubts += [
-            f"{letter} is taken to be any whole number"
-            for letter in sorted(self.survey.loose - setting.indices)
-        ]
-        for condition in setting.conditions:
-            names = {symbol.name for symbol in condition.free_symbols}
-            # The range of another equation's index, on the same row, is not this link's concern.
-            if not self._usable([condition]) and (names - INDEX_LETTERS - {"t"} or names & self.own.keys()):
-                doubts.append(f"the condition {to_text(condition)} was not understood")
-        for tie in (c for whole in setting.nearby for c in sp.And.make_args(whole) if isinstance(c, sp.Eq)):
-            if (
-                str(tie.lhs) in found.point
-                and self.meanings.is_parameter(str(tie.lhs))
-                and not self._usable([tie])
-            ):
-                doubts.append(f"the condition {to_text(tie)} was not understood")
-        for size in self.meanings.sizes():
-            if size.name in found.point and size.name not in setting.spelled:
-                doubts.append(f"the manuscript never names {size}, and may fix it or give it another letter")
-        for side in (self.before, self.after):
-            if side.value.is_Mul and (call := _CALL.fullmatch(side.text)) and self._is_measure(call[1]):
-                called = re.search(rf"{re.escape(call[1])}\(\\?\w+\)", setting.prose.so_far)
-                if called or (side is self.before and not side.value.has(sp.Add)):
-                    doubts.append(
-                        f"{side.text} is read as a product, and may be {call[1]} at another argument"
-                    )
-        if _UNCLEAR_END.search(self.after.text):
-            doubts.append("its end may be punctuation, a recurring decimal or a part of the exponent")
-        if (power := self.before.value).is_Pow and power.exp.is_Symbol and self._is_measure(str(power.base)):
-            doubts.append(f"{self.before.text} is read as a power, and may be a name")
-        if "no real value" in found.claimed:
-            doubts.append("a condition under which both sides have a value may be understood")
-        if self.after.is_number:
-            doubts += doubts_on_number(self.after, found, setting)
-        return list(dict.fromkeys(filter(None, doubts)))
-
-    def _is_measure(self, written: str) -> bool:
-        name = find_name(written, [*self.survey.measures, *self.survey.defined])
-        return name is not None and bool(self.meanings.survey(sp.Symbol(name)).measures)
-
-    def _other_meanings(self) -> Iterator[str]:
-        """Readings that the manuscript does not state here, under which the link would hold."""
-        spelt = {x for name in self.survey.measures for x in (name, *letters_of(name))}
-        for name, twin in _TWINS.items():
-            free = twin not in self.setting.spelled and name not in self.meanings.definitions
-            if name in spelt and free and self.meanings.measure_named(twin):
-                other = Definition(name, sp.Symbol(twin), self.after.place, 0)
-                if self._holding((), self.names.with_(other)):
-                    yield f"it holds if {name} is the model's {twin}, which --where {name}={twin} would say"
-        if (values := self._values()) and self._holding(values):
-            yield f"it holds for {', '.join(map(to_text, values))}, as in an earlier sentence"
-        for condition in self._usable(self.setting.remote)[:_MOST_EXCUSES]:
-            if self._holding([condition]):
-                yield f"it holds for {to_text(condition)}, which the text before it names"
-        ranged = {symbol.name for condition in self.setting.conditions for symbol in condition.free_symbols}
-        for n in (sp.Symbol(x) for x, whole in self.survey.letters.items() if whole and x not in ranged):
-            ranges = [n >= 1, *(r for size in self.meanings.sizes() for r in (n <= size - 1, n >= size))]
-            for held in itertools.islice((found for found in ranges if self._holding([found])), 1):
-                yield f"no range is printed for {n}, and it holds for {to_text(held)}"
 
 
 def _numbers(conditions: Conditions) -> list[sp.Eq]:
