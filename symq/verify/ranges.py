@@ -24,6 +24,7 @@ def left_out(notation: Notation) -> list[str]:
     stated = [notation.resolve(condition) for condition in notation.narrowing]
     parameters = notation.model.family.parameters if notation.model else ()
     arguments = {parameter.name for parameter in parameters if parameter.argument}
+    constants = notation.model.symbols.keys() - arguments if notation.model else ()
     found = []
     for bound in filter(_is_bound, notation.domain()):
         (x,) = bound.free_symbols
@@ -32,6 +33,10 @@ def left_out(notation: Notation) -> list[str]:
         if x.name in arguments and x.is_nonnegative and not x.is_positive and not x.is_integer:
             ends.add(sp.S.Zero)
         claimed = [end for end in ends if all(c.xreplace({x: end}) == sp.true for c in own)]
+        beyond = bound.lts - 1 if bound.gts == x else bound.gts + 1
+        if not x.is_integer and x.name not in constants:
+            ranges = [condition.xreplace({x: beyond}) for condition in stated if condition.has(x)]
+            claimed += [beyond] * (bool(ranges) and sp.false not in ranges)
         if any(bound.xreplace({x: end}) == sp.false for end in claimed):
             found.append(
                 to_text(

@@ -14,6 +14,8 @@ from symq.verify.manuscript.reading.equations import RELATIONS, Equation
 
 _LIST = re.compile(r"=\s*\d+[\s$]*(?:,|or\b|and\b|to\b)[\s$]*\d|\$\s*or\s*\$")
 _SUBJECT = re.compile(r"\s*(?:is|was|has been)\b")  # "the case c = 1 is known" confines nothing
+_NEXT = re.compile(r"[\s,]*(?:and|while|whereas|but),? (?:for|if|when)\b")  # it leads to the next equation
+_SOLVED = re.compile(r"\b(?:hence|so|thus|therefore|whence|giv\w+|yields?|i\.e\.),?\s*$", re.IGNORECASE)
 
 
 def as_conditions(equation: Equation) -> list[sp.Basic]:
@@ -32,7 +34,7 @@ def as_conditions(equation: Equation) -> list[sp.Basic]:
 def conditions_beside(
     equation: Equation, before: Sequence[Equation], after: Sequence[Equation]
 ) -> tuple[list[sp.Basic], list[sp.Basic]]:
-    """Those under which it may be proved, and the equations before it that can only cast a doubt.
+    """Those under which it may be proved, and the equations round it that can only cast a doubt.
 
     An equation in another sentence is no condition on this one, though n > 0 there may be.
     """
@@ -46,10 +48,15 @@ def conditions_beside(
 
     def confines(other: Equation, condition: sp.Basic) -> bool:
         prose = other.passage.prose
-        if EXCEPTION.search(prose.opening) or EXCLUDING.search(opening):
+        if (
+            EXCEPTION.search(prose.opening)
+            or EXCLUDING.search(opening)
+            or (other in after and _NEXT.match(prose.lead))
+        ):
             return False
         is_case = (other, condition) in cases and not (loose or _SUBJECT.match(prose.trail))
         return is_case or not condition.has(sp.Eq)
 
     nearby = list(dict.fromkeys(c for other, c in beside if confines(other, c)))
-    return nearby, [c for other, c in beside if other in before and c not in nearby and isinstance(c, sp.Eq)]
+    remote = (c for other, c in beside if other in before or _SOLVED.search(other.passage.prose.lead))
+    return nearby, [c for c in remote if c not in nearby and isinstance(c, sp.Eq)]

@@ -27,6 +27,8 @@ _ANEW = (  # the words before and after a name that is given a new meaning
     (re.compile(r"\b[Ll]et\s*$"), re.compile(r"\s*(?:be|denote) (?:an?|any|some)\b")),
     (re.compile(r"\b(?:[Nn]ow(?: on)?|[Hh]enceforth)(?:,| let)*\s*$"), re.compile(r"\s*(?:be|denote|stand)")),
 )
+_SETTING = re.compile(r"\b(?:for|with|when|if|at|take|let)\s*$", re.IGNORECASE)
+_NUMBERS = re.compile(r"[\d\s.,()/]+")
 _MORE_NUMBERS = re.compile(r"\s*(?:,|or|and)\s*\$?[\d.]+\$")
 
 
@@ -145,6 +147,18 @@ class Definitions:
             self.names = replace(self.names, definitions=kept)
         return old != self.names.named(equation.sides[0].name)
 
+    def drop_values(self, equation: Equation) -> None:
+        """After numbers in a form that is not read, such as 1/mu = 0.25, the old ones are no longer meant."""
+        left, *others = equation.sides
+        if (
+            others
+            and not left.name
+            and _SETTING.search(equation.passage.prose.lead)
+            and _NUMBERS.fullmatch(others[-1].text)
+        ):
+            named = set(re.findall(r"[A-Za-z]+", left.text))
+            self.values = {name: value for name, value in self.values.items() if name not in named}
+
     def take_value(self, equation: Equation, left: Side, right: Side) -> bool:
         """Keep a number given to a parameter. One for rho is a result if lambda and mu have theirs."""
         name, is_parameter = left.name, self.names.meanings.is_parameter
@@ -154,6 +168,12 @@ class Definitions:
         basis = set(filter(is_parameter, self.survey(left.value).parameters))
         fresh = {other for other, value in self.values.items() if paragraph - value.paragraph <= NEAR}
         defined = self.names.named(name)
+        if (
+            equation.inline
+            and not (is_parameter(name) or basis & self.unused)
+            and _SETTING.search(prose.lead)
+        ):
+            fresh -= basis  # "for rho = 0.9" begins another example
         if not is_parameter(name) and (basis <= fresh or (defined and defined.value.has(sp.Add))):
             return False
         if equation.inline and name in fresh and (in_brackets(prose) or EXCEPTION.search(prose.lead[-30:])):

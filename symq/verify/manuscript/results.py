@@ -83,7 +83,8 @@ def in_one_list(entries: list[Entry]) -> list[Entry]:
         row = [entry for entry in entries if entry.place == place]
         kind = next(kind for kind in (CLAIM, UNCHECKED, DEFINITION) if any(e.kind == kind for e in row))
         defined = [entry for entry in row if entry.kind == DEFINITION != kind]
-        notes = [note for entry in defined for note in (f"this row also defines {entry.name}", *entry.notes)]
+        named = (entry for entry in defined if BALANCE not in entry.notes)
+        notes = [note for entry in named for note in (f"this row also defines {entry.name}", *entry.notes)]
         first, *rest = (
             e if e.kind == kind else replace(e, kind=kind, verdict=unchecked(e.reason), reason="")
             for e in row

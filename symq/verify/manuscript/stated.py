@@ -101,8 +101,8 @@ def _mended(
     if any(row.guessed for row in system.rows) and not (best and not tied[1:]):
         doubts.append("a range that is not printed was guessed")
     doubts += [f"they agree if {to_text(tie)} = 0, which the text may say" for tie in _ties(system)][:1]
-    if not balance.mends and len(system.gaps) == len(system.owners):
-        doubts.append("they may not all be balance equations")
+    if not tied:
+        doubts.append("no single change mends them, so some may be scaled or balance a set of states")
     verdict = doubted(_inconsistent(balance, [mend for mend, _ in tied]), doubts)
     settled = {equation: entry_of(CLAIM, equation.sides[0], equation.sides[1], verdict=verdict)}
     if not tied:

@@ -62,7 +62,9 @@ class Walk:
         )
         self._earlier = list({e.sides[0].name: e for e in earlier if e.sides[1:]}.values())
         read = [side.value for equation in equations for side in equation.sides if side.readings]
-        read += [condition for equation in equations for condition in equation.conditions]
+        read += [
+            condition for equation in equations for condition in (*equation.conditions, *equation.ranges)
+        ]
         written = {symbol.name for value in (*read, *names.where) for symbol in value.free_symbols}
         inner = (letters_of(name) for name in written if names.meanings.varying.kind(name))
         self.usual = replace(usual, spelled=frozenset(written.union(*inner)))
@@ -73,6 +75,7 @@ class Walk:
 
     def _in_sentence(self, equation: Equation, sides: list[Side]) -> list[Entry]:
         self.glosses.hear(equation, self.known)
+        self.known.drop_values(equation)
         if not (sides[1:] and sides[0].name):
             return []
         if first := self._opening(equation, sides):
@@ -168,6 +171,7 @@ class Walk:
         return replace(
             self.setting(equation.passage),
             conditions=[*equation.conditions, *equation.ranges],
+            governing=[c for c in equation.governing if c not in equation.ranges],
             remote=remote,
             nearby=nearby,
             imminent=[found for found in offers if self.known.rank(found) == 0][:_MOST_IMMINENT],

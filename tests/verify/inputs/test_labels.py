@@ -182,3 +182,14 @@ def test_a_case_that_is_wrong_where_an_earlier_one_hides_it_has_a_warning(start,
 def test_a_case_outside_the_domain_has_a_warning():
     verdict = symq.model("M/M/1").check("P[W>t]", "Piecewise((7, t < 0), (exp(-(mu - lambda)*t), t >= 0))")
     assert "the case t < 0 lies outside" in verdict.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("measure", "text", "narrowed"),
+    [
+        ("P[W>t]", r"e^{-(\mu-\lambda)t}, \quad -\infty < t < \infty", "t >= 0"),
+        ("E[z^n]", r"\frac{1-\rho}{1-\rho z}, \quad 0 < z < 1/\rho^2", "z < 1"),
+    ],
+)
+def test_an_arguments_range_that_passes_the_domain_is_said_to_be_cut(measure, text, narrowed):
+    assert symq.model("M/M/1").check(measure, text).narrowed == (narrowed,)

@@ -29,6 +29,9 @@ WRONG = r"\[ L = \frac{\rho}{1+\rho} \]"
         ("M/M/1/K", r"Letting $\rho\to1$ gives \[ L = K/2 \]"),
         ("M/M/1", r"At the optimal service rate the delay is \[ W = 1/\sqrt\lambda \]"),
         ("M/M/1", r"To second order, \[ L = \rho + \rho^2 \]"),
+        ("M/M/1", r"We choose $\mu$ so that the target is met: \[ W_q = 1/\mu \]"),
+        ("M/M/1", r"The two agree, \[ W_q = 1/\mu. \] Hence $\rho = 1/2$."),
+        ("M/M/1/K", r"One more place gives \[ p_0(K+1) = \frac{1-\rho}{1-\rho^{K+2}} \]"),
         ("M/M/c", r"The mean wait is \[ W^c = L_q/\lambda \]"),
         ("M/M/1", r"A has $\lambda=1$, $\mu=2$; B has $\lambda=2$, $\mu=3$. For A, \[ L = 1 \]"),
     ],
@@ -196,3 +199,27 @@ def test_balance_equations_that_agree_for_a_total_rate_are_not_refuted(said):
     text = r"\[ \lambda p_0 = \mu p_1 \]"
     text += r"\[ (\alpha+\beta+\mu) p_n = \lambda p_{n-1} + \mu p_{n+1}, \quad n \ge 1 \]"
     assert said(text, None) == ["undecided"]
+
+
+@pytest.mark.parametrize(
+    ("model", "text"),
+    [
+        ("M/M/1", r"For $\lambda>\mu$, \[ L = \frac{\lambda}{\mu-\lambda} \]"),
+        ("M/M/1/K", r"For $\rho=1$, \[ p_0 = \frac{1-\rho}{1-\rho^{K+1}} \]"),
+        ("M/M/1/K", r"For $\rho\ne1$, \[ L = K/2 \] and for $\rho=1$, nothing."),
+    ],
+)
+def test_an_equation_is_not_proved_for_a_case_that_it_does_not_cover(said, model, text):
+    assert "proved" not in said(text, model)
+
+
+@pytest.mark.parametrize("values", [r"$(\lambda,\mu)=(1,2)$", r"$1/\mu=0.25$", r"$\rho=0.5$"])
+def test_new_values_end_an_example(said, values):
+    first = r"With $\lambda=2$ and $\mu=3$, \[ L = 2. \]"
+    assert "refuted" not in said(rf"{first} For {values}, \[ L = 1. \]")
+    assert said(rf"{first} For {values}, \[ L = 2. \]").count("proved") == 1
+
+
+def test_equations_across_cuts_among_those_of_states_are_not_refuted(said):
+    text = r"\begin{align} \lambda p_0 &= \mu p_1 \\ \lambda p_1 &= \mu p_2 \\ (\lambda+\mu)p_n &="
+    assert "refuted" not in said(text + r"\lambda p_{n-1} + \mu p_{n+1}, \quad n \ge 2 \end{align}", None)

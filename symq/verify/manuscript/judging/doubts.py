@@ -76,7 +76,9 @@ def _other_readings(link: Link) -> Iterator[str]:
     for side in (link.before, link.after):
         if side.value.is_Mul and (call := _CALL.fullmatch(side.text)) and is_measure(call[1]):
             called = re.search(rf"{re.escape(call[1])}\(\\?\w+\)", link.setting.prose.so_far)
-            if called or (side is link.before and not side.value.has(sp.Add)):
+            sums = [part for part in side.value.args if part.is_Add]
+            resized = all(part.free_symbols <= {*link.meanings.sizes()} for part in sums)
+            if called or (side is link.before and resized):
                 yield f"{side.text} is read as a product, and may be {call[1]} at another argument"
     if (power := link.before.value).is_Pow and power.exp.is_Symbol and is_measure(str(power.base)):
         yield f"{link.before.text} is read as a power, and may be a name"
@@ -98,7 +100,7 @@ def other_meanings(link: Link) -> Iterator[str]:
         yield f"it holds for {', '.join(map(to_text, values))}, as in an earlier sentence"
     for condition in link.usable(setting.remote)[:_MOST_REMOTE]:
         if link.holding([condition]):
-            yield f"it holds for {to_text(condition)}, which the text before it names"
+            yield f"it holds for {to_text(condition)}, which the text beside it names"
     ranged = {symbol.name for condition in setting.conditions for symbol in condition.free_symbols}
     for n in (sp.Symbol(x) for x, whole in link.survey.letters.items() if whole and x not in ranged):
         ranges = [n >= 1, *(r for size in meanings.sizes() for r in (n <= size - 1, n >= size))]

@@ -183,6 +183,7 @@ class Link:
             return self._noted(identity)
         verdict = (self.holding(values) if worked and values else None) or self.attempt()
         if verdict:
+            self._require_case()
             return self._noted(verdict)
         if (verdict.verdict == "refuted" or self.after.relation == "≈") and (excused := self._excused()):
             return excused
@@ -201,6 +202,16 @@ class Link:
             repaired = self.attempt(effort=REPAIR)
             verdict = repaired if repaired.verdict == "refuted" else verdict
         return with_cases(verdict, cases)
+
+    def _require_case(self) -> None:
+        """A link that holds in general may be stated for values that the model or its formula leaves out."""
+        if not (case := self.usable(self.setting.governing)):
+            return
+        with suppress(InputError):
+            if self.attempt(case, effort=SCREEN):
+                return
+        stated = " and ".join(map(to_text, case))
+        raise Unchecked(f"it is stated for {stated}, where the model or the formula has no value")
 
     def _identity(self) -> Verdict | None:
         with suppress(SymqError):

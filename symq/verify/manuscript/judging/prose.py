@@ -51,6 +51,7 @@ _ALTERED = _words(
 _TO_SOLVE = _words(
     r"\b(?:(?:at|for) which|such that|solv\w+|solution (?:of|to)|root of|requir\w+"
     r"|setting [^$]* equal)(?=[\s,:]*$)"
+    r"|\b(?:break-even|(?:choose|look for|seek|want|determine)\b.*\b(?:so that|such that|(?:at|for) which))"
 )
 _GOING_ON = _words(r"^\W*((?:plus|minus|times|divided by|multiplied by)\b[^,;]*)")
 CASE_HEADING = _words(r"\b(?:case|limit|limiting)\b|=")

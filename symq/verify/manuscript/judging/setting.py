@@ -21,7 +21,7 @@ _CARRIED = 4  # half units of the last place, which an earlier rounding may cost
 @dataclass(frozen=True)
 class Setting:
     """`conditions` are printed with the link, and `nearby` ones stand in the text that leads to it.
-    `remote` ones stand there too, but may not be meant for it.
+    The `governing` ones among those are surely meant for it, and `remote` ones may not be.
 
     `values` are the latest numbers given to parameters, in the `units` of time; `unsure` says of some why
     they may not be meant. `prose` is the text round the display, and `words` that in it.
@@ -33,6 +33,7 @@ class Setting:
     """
 
     conditions: Sequence[sp.Basic] = ()
+    governing: Sequence[sp.Basic] = ()
     nearby: Sequence[sp.Basic] = ()
     remote: Sequence[sp.Basic] = ()
     values: Sequence[sp.Eq] = ()

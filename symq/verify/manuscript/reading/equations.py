@@ -62,7 +62,8 @@ class Equation:
     """`doubts` says what stood beside it that may restrict it and was not understood, and `unread` which
     conditions could not be read.
 
-    `conditions` are printed in its display, and the `ranges` of its indices in its sentence.
+    `conditions` are printed in its display. The `governing` ones follow a "for" just before or after it, and
+    among those are the `ranges` of its indices.
     """
 
     passage: Passage
@@ -71,6 +72,7 @@ class Equation:
     conditions: list[sp.Basic] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)
+    governing: list[sp.Basic] = field(default_factory=list)
     ranges: list[sp.Basic] = field(default_factory=list)
 
     @property

@@ -34,7 +34,7 @@ def with_sentences(equations: dict[Passage, list[Equation]], role: Role) -> dict
             _join(equations[first], equations[second])
         elif kinds == ("display", "inline") and first.prose.goes_on and _RANGE_FOLLOWS.fullmatch(lead):
             # In "for n = 0, A, for n > 0, B" each range leads.
-            if not any(equation.ranges for equation in equations[first]):
+            if not any(equation.governing for equation in equations[first]):
                 _give_range(equations[first], taken := second, role)
         elif kinds == ("inline", "display") and first is not taken and _leads_to(first, second):
             _give_range(equations[second], first, role)
@@ -57,6 +57,7 @@ def _give_range(equations: list[Equation], inline: Passage, role: Role) -> None:
             free = INDEX_LETTERS - {s.name for s in sp.Tuple(*equation.conditions).free_symbols}
             # "where n = N - 1" defines a letter, and gives it no range.
             ranges = (c for c in conditions if not isinstance(c, sp.Eq))
+            equation.governing += conditions
             equation.ranges += [c for c in ranges if {s.name for s in c.free_symbols} & free]
 
 
