@@ -17,6 +17,7 @@ import sympy as sp
 
 from symq.chains.compiling import State
 from symq.chains.declaration import Declaration, envelope
+from symq.chains.draws import NEGLIGIBLE
 from symq.chains.moves import Moves, state_function
 from symq.errors import LimitError
 from symq.numerics.results import Inexact, Number
@@ -31,7 +32,10 @@ _ROUNDING = 1e-13
 
 def brute_means(chain: Declaration, rewards: Sequence[sp.Expr]) -> list[Number]:
     """The mean rewards, or `LimitError` if the chain is too large or they do not settle."""
-    moves, functions = Moves(chain, cut=True), [state_function(reward, chain.state) for reward in rewards]
+    moves, functions = (
+        Moves(chain, cut=NEGLIGIBLE),
+        [state_function(reward, chain.state) for reward in rewards],
+    )
     bounds = [state_function(envelope(reward), chain.state) for reward in rewards]
     endless = [chain.state.index(symbol) for symbol in chain.unbounded]
     reach, before = FIRST_REACH, [math.inf] * len(rewards)

@@ -51,8 +51,10 @@ def chances(grid: Grid, name: sp.Symbol, law: Law) -> Any:
     return np.where(inside, grid.chance(chance_of(law, name)), 0.0)
 
 
-def likely_values(box: dict[sp.Symbol, range], name: sp.Symbol, law: Law, among: Any = True) -> range:
-    """The values whose chance is not negligible in some state of the box, `among` those of a flat mask."""
+def likely_values(
+    box: dict[sp.Symbol, range], name: sp.Symbol, law: Law, among: Any = True, cut: float = NEGLIGIBLE
+) -> range:
+    """The values whose chance is above `cut` in some state of the box, `among` those of a flat mask."""
     import numpy as np
 
     from symq.chains.grid import Grid
@@ -67,14 +69,17 @@ def likely_values(box: dict[sp.Symbol, range], name: sp.Symbol, law: Law, among:
     values = range(int(low.min()), int(low.min()) + 16)
     while len(values) <= MAX_VALUES and len(values) * math.prod(shape) <= MAX_OUTCOMES:
         found = chances(Grid.spanning(box | {name: values}), name, law)
-        if marked(found.sum(axis=-1)).min() > 1 - 1e-10 and marked(found[..., -1]).max() < NEGLIGIBLE:
+        if marked(found.sum(axis=-1)).min() > 1 - 1e-10 and marked(found[..., -1]).max() < cut:
             return values
         values = range(values.start, values.start + 3 * len(values) // 2)
     raise EndlessDrawError(f"the draw {name}, {law}, has too many likely values")
 
 
 class Drawn:
-    def __init__(self, name: sp.Symbol, law: Law, variables: Sequence[sp.Symbol]) -> None:
+    """With a `cut`, the values end where their chances have fallen below it."""
+
+    def __init__(self, name: sp.Symbol, law: Law, variables: Sequence[sp.Symbol], cut: float) -> None:
+        self._cut = cut
         self.name, self.law, self.endless = name, law, law.support[1] == sp.oo
         chance, given = chance_of(law, name), [*variables, name]
         self._chance = remembered(chance, given, compiled(chance, given))
@@ -86,18 +91,15 @@ class Drawn:
         self._needs = [(relation, compiled(relation, variables)) for relation in admissible(law)]
         self._needs = [need for need in self._needs if need[0].has(*variables)]
 
-    def values(self, state: State, cut: bool, same: Callable[[int], bool]) -> Iterator[tuple[int, Any]]:
-        """A value for which `same` is true stands for all above it too.
-
-        With `cut`, the values end where their chances have become negligible.
-        """
+    def values(self, state: State, same: Callable[[int], bool]) -> Iterator[tuple[int, Any]]:
+        """A value for which `same` is true stands for all above it too."""
         for relation, holds in self._needs:
             try:
                 if not holds(state):
                     raise InputError(f"the draw {self.name}, {self.law}, needs {to_text(relation)}")
             except NoValueError:
                 continue  # It is a condition on the parameters, which the chances' signs will show.
-        if cut:
+        if self._cut:
             yield from self._likely(state)
             return
         low, high = (native(end(state)) for end in self._ends)
@@ -118,8 +120,10 @@ class Drawn:
         from symq.chains.grid import Grid
 
         box = {name: range(value, value + 1) for name, value in state.items()}
-        values = likely_values(box, self.name, self.law)
+        values = likely_values(box, self.name, self.law, cut=self._cut)
         found = chances(Grid.spanning(box | {self.name: values}), self.name, self.law).ravel().tolist()
         return [
-            (x, Fraction(chance)) for x, chance in zip(values, found, strict=True) if chance > NEGLIGIBLE**2
+            (x, Fraction(chance))
+            for x, chance in zip(values, found, strict=True)
+            if chance > self._cut * NEGLIGIBLE
         ]

@@ -45,11 +45,11 @@ def state_function(reward: sp.Basic, variables: Sequence[sp.Symbol]) -> Function
 class Moves:
     """A chain's transitions, ready to be applied to one state after another.
 
-    `rates` lists the distinct rates met so far. With `cut`, the negligible values of a draw are left out.
+    `rates` lists the distinct rates met so far. A draw's values with a chance below `cut` are left out.
     Only a caller that is `timed` attends to the timers, and any other is refused a chain that has one.
     """
 
-    def __init__(self, chain: Declaration, cut: bool = False, timed: bool = False) -> None:
+    def __init__(self, chain: Declaration, cut: float = 0.0, timed: bool = False) -> None:
         if chain.timers and not timed:
             timer = chain.timers[0]
             raise LimitError(f"{timer.move.place}: this needs a phase-type time, which {timer.law} is not")
@@ -87,7 +87,7 @@ class Moves:
         draws.sort(key=lambda draw: draw[1].support[1] == sp.oo)
         given = [*names, *dict(draws)]
         updates = [(names.index(name), compiled(value, given)) for name, value in transition.updates]
-        drawn = [Drawn(name, law, names) for name, law in draws]
+        drawn = [Drawn(name, law, names, self._cut) for name, law in draws]
         values = sp.Tuple(*dict(transition.updates).values())
 
         def changed(point: State) -> list[tuple[int, int]]:
@@ -105,7 +105,7 @@ class Moves:
         def outcomes(point: State, rate: Any) -> Iterator[Outcome]:
             if len(point) < len(given):
                 draw = drawn[len(point) - len(names)]
-                for value, chance in draw.values(point[: len(names)], self._cut, partial(is_last, point)):
+                for value, chance in draw.values(point[: len(names)], partial(is_last, point)):
                     yield from outcomes((*point, value), rate * chance) if chance != 0 else ()
             elif (number := self._kind(rate, transition)) is not None and (changes := changed(point)):
                 yield number, changes

@@ -85,7 +85,7 @@ def explore(
     within: Callable[[State], bool] | None = None,
     limit: int = MAX_STATES,
     advice: str = "`simulate` needs no list of states",
-    cut: bool = False,
+    cut: float = 0.0,
 ) -> Space:
     """The states reached from the initial one. Self-loops and transitions at rate zero are left out.
 

@@ -9,7 +9,9 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +20,12 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from symq.chains.declaration import Declaration, Transition
-from symq.chains.draws import MAX_OUTCOMES, admissible, chances, likely_values
+from symq.chains.draws import MAX_OUTCOMES, NEGLIGIBLE, EndlessDrawError, admissible, chances, likely_values
 from symq.chains.grid import Grid
 from symq.chains.moves import Moves, describe, slot_total
 from symq.errors import LimitError
+
+_SMALL = 1000  # states
 
 
 class Clock(NamedTuple):
@@ -155,4 +159,9 @@ class _Box:
         """The values of a draw whose chance is not negligible in some state."""
         for relation in admissible(law):
             self.faulty |= allowed & ~self.holds(relation)
-        return likely_values(self._values, name, law, allowed & ~self.faulty)
+        likely = partial(likely_values, self._values, name, law, allowed & ~self.faulty)
+        # In a finite chain, a very rare jump may lead to a state that is never left.
+        if not self.chain.unbounded and self.size <= _SMALL:
+            with suppress(EndlessDrawError):
+                return likely(NEGLIGIBLE**4)
+        return likely()

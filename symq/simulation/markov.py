@@ -12,6 +12,7 @@ import sympy as sp
 from symq.chains.classes import closed_classes
 from symq.chains.compiling import State, compiled, symbolic
 from symq.chains.declaration import Declaration, split_ends
+from symq.chains.draws import NEGLIGIBLE
 from symq.chains.moves import Moves, state_function
 from symq.chains.solvers.finite.weights import doubles
 from symq.chains.space import MAX_STATES, Graph, Indices
@@ -44,7 +45,7 @@ class Table:
     """
 
     def __init__(self, chain: Declaration, rewards: Sequence[sp.Expr]) -> None:
-        self._moves = Moves(chain, cut=True, timed=True)
+        self._moves = Moves(chain, cut=NEGLIGIBLE, timed=True)
         self._timers = [[compiled(x, chain.state) for x in (t.move.guard, t.running)] for t in chain.timers]
         self.clocks = np.zeros((64, len(chain.timers), 4), dtype=np.int64)
         self._functions = [state_function(reward, chain.state) for reward in rewards]

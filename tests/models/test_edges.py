@@ -1,6 +1,7 @@
 """Declared chains and equations at the edges of what their solvers assume."""
 
 import math
+from fractions import Fraction
 
 import pytest
 import sympy as sp
@@ -182,3 +183,22 @@ def test_a_rare_long_service_is_followed_or_refused():
     assert float(queue.evaluate("L", method="numeric")) == pytest.approx(float(queue.evaluate("L")), rel=1e-8)
     with pytest.raises(symq.LimitError):
         queue.evaluate("L", method="numeric", service="table([1, 1e8], [1 - 1e-15, 1e-15])")
+
+
+def test_the_tail_of_a_draw_counts_at_a_time_where_the_measure_weighs_it():
+    queue = symq.model(symq.DiscreteChain(n=(0, None)).draw("X", "poisson(1)").transition(1, n="n + X"))
+    tail = sum(Fraction(1, math.factorial(k)) for k in range(20, 60)) / math.e
+    assert float(queue.evaluate("P[n >= 20 @ 1]")) == pytest.approx(tail, rel=1e-12, abs=0)
+    assert float(queue.evaluate("E[10^n @ 1]", digits=10)) == pytest.approx(math.exp(9), rel=1e-9)
+
+
+def test_a_rare_jump_to_a_state_that_is_never_or_hardly_left_is_not_ignored():
+    chain = symq.Chain(n=(0, 30)).draw("X", "poisson(1)").after("det(1)", n="min(X, 30)", when="n < 30")
+    assert float(symq.model(chain).evaluate("E[n]")) == 30
+    chain = (
+        symq.Chain(n=(0, 30))
+        .transition(1, n="n + 1", when="n < 30")
+        .transition("10^(-31)", n=0, when="n = 30")
+    )
+    found = symq.model(chain.after("det(1)", n=0, when="0 < n < 30")).evaluate("E[n]")
+    assert abs(float(found) - 5.9299) < float(found.error)  # by renewal-reward

@@ -13,6 +13,7 @@ import sympy as sp
 from symq.chains.compiling import State
 from symq.chains.declaration import Declaration, Transition, Variable
 from symq.chains.domain import first_states
+from symq.chains.draws import NEGLIGIBLE
 from symq.chains.moves import Moves, describe, state_function
 from symq.errors import InputError, SymqError, unknown_name
 from symq.expressions.write.printing import to_text
@@ -68,7 +69,7 @@ class Sojourn:
         """Refuse a count that is no number of customers in one of the first states that can be listed."""
         states: dict[State, None] = {}
         with suppress(SymqError):
-            waiting = [(moves := Moves(chain, cut=True, timed=True)).initial]
+            waiting = [(moves := Moves(chain, cut=NEGLIGIBLE, timed=True)).initial]
             while waiting and len(states) < _PROBED_STATES:
                 if (state := waiting.pop(0)) not in states:
                     states[state] = None
@@ -91,7 +92,7 @@ class Sojourn:
         sizes, _ = first_states(chain)
         count, following = self.count.xreplace(sizes), dict[State, set[State]]()
         with suppress(SymqError):
-            moves = Moves(chain.subs(sizes), cut=True, timed=True)
+            moves = Moves(chain.subs(sizes), cut=NEGLIGIBLE, timed=True)
             states, clocks = [moves.initial], (None, *range(len(chain.timers)))
             for state in islice(states, 8 * _PROBED_STATES):
                 following[state] = {target for clock in clocks for target, _ in moves.leaving(state, clock)}

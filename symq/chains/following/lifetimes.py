@@ -20,6 +20,7 @@ from scipy.sparse.linalg import splu
 
 from symq.chains.compiling import symbolic
 from symq.chains.declaration import Declaration
+from symq.chains.draws import NEGLIGIBLE
 from symq.chains.following.declared import ABANDONED, LAST, ONE_BY_ONE, RESET, SERVED, Sojourn
 from symq.chains.moves import Moves, state_function
 from symq.chains.window import window
@@ -71,7 +72,7 @@ class Listed:
     """
 
     def __init__(self, chain: Declaration, reach: int) -> None:
-        found = window(chain, Moves(chain, cut=True), [reach] * len(chain.unbounded))
+        found = window(chain, Moves(chain, cut=NEGLIGIBLE), [reach] * len(chain.unbounded))
         rates, leaving = found.rates[:, :-1], found.rates[:, [-1]].toarray().ravel()
         closed = _closed(rates)
         self.is_whole, self._variables = not leaving.any(), chain.state

@@ -8,6 +8,8 @@ anything does.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +20,7 @@ from flint import arb, fmpq
 from symq.algebra.symbols import require_values
 from symq.chains.compiling import State, symbolic
 from symq.chains.declaration import envelope
+from symq.chains.draws import NEGLIGIBLE
 from symq.chains.moves import state_function
 from symq.chains.runs.flows import Doubles, Exact, Flows, Vector
 from symq.chains.runs.run import InfiniteError, Run, rising_to_power
@@ -34,6 +37,7 @@ MAX_SOLVED_STATES = 400  # for a dense linear system
 MAX_EXACT_STEPS = 2_000_000  # slots times transitions
 MAX_WINDOW_STATES = 200_000
 FIRST_REACH = 8
+_DRAWS = 1e4  # allowed for in one run, each with its chance of a value that was cut
 
 
 @dataclass(frozen=True)
@@ -56,20 +60,22 @@ class Outcome:
 
 
 class RunNumbers:
-    """`name` is what errors call the mean."""
+    """`name` is what errors call the mean. A draw's values with a chance below `cut` are left out."""
 
-    def __init__(self, run: Run, name: str) -> None:
-        self.run, self.name = run, name
+    def __init__(self, run: Run, name: str, cut: float = NEGLIGIBLE) -> None:
+        self.run, self.name, self._cut = run, name, cut * bool(run.chain.draws)
         self._open = [run.chain.state.index(symbol) for symbol in run.chain.unbounded]
         self._windows: dict[int, Window] = {}
 
     def mean(self, digits: int) -> Number:
         """A rational or a ball for a small chain, and otherwise an estimate."""
+        # The rarest values of a draw are left out, so no digit is then certain.
+        if self.run.chain.draws:
+            return self.numeric_mean()
         window, estimate = self._settled(10.0 ** -(digits + 3))
         if (certain := self._certain(window)) is not None:
             return value_at(certain)
-        # The rarest values of a draw are left out, so no digit is then certain.
-        if self.run.chain.draws or not self._is_small(window.space):
+        if not self._is_small(window.space):
             return estimate or self._estimate(window)[0]
         outcome = self._follow(window, Exact(window.space))
         worth = outcome.worth + fmpq(0)
@@ -82,8 +88,21 @@ class RunNumbers:
         return rough if rough.error < estimate.error and not self.run.endless else estimate
 
     def numeric_mean(self) -> Inexact:
+        """Where the values cut from a draw could count, fewer are cut, until the mean stays as it is."""
+        found, doubt = self._with_doubt()
+        with suppress(LimitError):
+            for power in (2, 4, 8):
+                if doubt <= 4 * found.error:
+                    break
+                closer, doubt = RunNumbers(self.run, self.name, self._cut**power)._with_doubt()
+                found, doubt = closer, min(doubt, abs(closer.value - found.value)) if closer.value else doubt
+        return Inexact(found.value, found.error + doubt)
+
+    def _with_doubt(self) -> tuple[Inexact, float]:
+        """The estimate, and the most that the values cut from a draw are likely to add."""
         window, estimate = self._settled(1e-16)
-        return estimate or self._estimate(window)[0]
+        doubt = self._cut and _DRAWS * self._cut * self._largest(window, range(window.space.graph.size))
+        return estimate or self._estimate(window)[0], doubt
 
     def _is_small(self, space: Space) -> bool:
         """Whether FLINT's numbers are quick enough."""
@@ -123,7 +142,7 @@ class RunNumbers:
         if reach not in self._windows:
             ended = state_function(sp.And(*(leg.stop for leg in legs)), chain.state)
             limit = MAX_WINDOW_STATES if self._open else MAX_STATES
-            space = explore(chain, lambda x: near(x) and not ended(x), limit, cut=bool(chain.draws))
+            space = explore(chain, lambda x: near(x) and not ended(x), limit, cut=self._cut)
             edge = np.array([not (near(state) or ended(state)) for state in space.states])
             moving = [~_mask(space, leg.stop) & ~edge for leg in legs]
             self._windows[reach] = Window(
@@ -140,12 +159,16 @@ class RunNumbers:
 
     def _beyond(self, window: Window, escaped: float) -> float:
         """An estimate of what the runs that escaped would add to the mean."""
+        return 10 * escaped * self._largest(window, np.flatnonzero(window.edge))
+
+    def _largest(self, window: Window, states: Iterable[int]) -> float:
+        """The most that a run could be worth from one of these states."""
         run, space = self.run, window.space
         time = sp.Integer(space.graph.size) if run.endless else sp.Add(*(leg.time for leg in run.legs))
         most = envelope(run.final) + abs(run.otherwise) + envelope(run.earning) * time + min(run.order, 1)
         size = state_function(most, space.variables)
-        sizes = doubles([symbolic(size(space.states[i])) for i in np.flatnonzero(window.edge)])
-        return 10 * escaped * max(sizes, default=0.0)
+        sizes = doubles([symbolic(size(space.states[i])) for i in states])
+        return max(sizes, default=0.0)
 
     def _follow(self, window: Window, flows: Flows) -> Outcome:
         run, space = self.run, window.space
@@ -220,7 +243,7 @@ class RunNumbers:
     def _certain(self, window: Window) -> sp.Expr | None:
         """The worth, if every run has the same. No ball could show that it is exactly 0."""
         run, ends = self.run, self._ends(window)
-        if run.order or run.killing != 0 or run.chain.draws or (ends[-1] & window.edge).any():
+        if run.order or run.killing != 0 or (ends[-1] & window.edge).any():
             return None
         earns = _mask(window.space, sp.Ne(run.earning, 0)) & np.any(window.moving, axis=0)
         if (earns & ends[-1]).any() and any(leg.time != 0 for leg in run.legs):

@@ -9,6 +9,7 @@ from dataclasses import replace
 import sympy as sp
 
 from symq.chains.declaration import Declaration, Ends, Transition, Variable, indicator
+from symq.chains.draws import NEGLIGIBLE
 from symq.chains.moves import Moves
 from symq.chains.solvers.truncated.drift import LEVEL, Tail
 from symq.chains.solvers.truncated.solution import Solution
@@ -23,7 +24,7 @@ def is_stable_far_out(chain: Declaration) -> bool | None:
     timed = (replace(timer.move, guard=timer.running) for timer in chain.timers)
     untimed = replace(chain, transitions=(*chain.transitions, *timed), timers=())
     try:
-        tail = Tail(untimed, Moves(untimed, cut=True))
+        tail = Tail(untimed, Moves(untimed, cut=NEGLIGIBLE))
         for bottom, rules in tail.rules.values():
             if bottom.degree() > 0 or any(
                 r.rate.degree() > 0 or (r.level - LEVEL).degree() > 0 for r in rules
@@ -54,7 +55,7 @@ def _falls(chain: Declaration, tail: Tail, phase: tuple[int, ...]) -> bool | Non
         transitions=tuple(map(frozen, chain.transitions)),
         timers=tuple(replace(timer, move=frozen(timer.move)) for timer in chain.timers),
     )
-    solution = Solution(phases, window(phases, Moves(phases, cut=True, timed=True), ()))
+    solution = Solution(phases, window(phases, Moves(phases, cut=NEGLIGIBLE, timed=True), ()))
     flows = [t.rate * indicator(t.guard) * step(t) for t in chain.transitions]
     tallies = [*map(solution.tally, flows + [Ends(i) * step(t.move) for i, t in enumerate(chain.timers)])]
     drift = sum(tally.mean for tally in tallies)

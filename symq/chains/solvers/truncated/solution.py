@@ -72,6 +72,7 @@ class Solution:
         )
         moving = self.shares @ (rates.sum(axis=1) + lost) + sum(x.sum() for x in self.ends)
         self.leak = float(leaving and leaving / moving) + _escape(pattern, members, window.initial)
+        self._stiffness = _stiffness(chain, rates.sum(axis=1) + lost, [clock for clock, _ in clocks])
         self._grid = Grid(dict(zip(chain.state, self.states.T, strict=True)))
 
     def beyond(self, depth: float) -> Any:
@@ -89,7 +90,7 @@ class Solution:
             mean, size = mean + weights @ values, size + weights @ np.abs(values)
             rounding += self.errors @ np.abs(values) * weights.sum()
             if self.chain.draws or self.chain.timers:
-                rounding += 1e-13 * size + len(values) * NEGLIGIBLE * bound.max()
+                rounding += 1e-13 * size + (len(values) + self._stiffness) * NEGLIGIBLE * bound.max()
             tails += _SAFETY * (weights * bound) @ (self.depth > RIM)
             tails += self.leak * weights.sum() * bound.max() * np.ptp(self.states, axis=0).max(initial=1)
         return Tally(float(mean), float(size), float(rounding), tails)
@@ -100,6 +101,14 @@ class Solution:
             state_function(reward, self.chain.state)(tuple(state.tolist()))
             raise LimitError(f"the reward is beyond doubles in state {describe(self.chain.state, state)}")
         return values
+
+
+def _stiffness(chain: Declaration, outflow: Any, clocks: list[Clock]) -> float:
+    """The longest stay over the shortest. A jump too rare to be listed counts for this much more at most."""
+    paces = outflow + sum(
+        clock.running / float(timer.law.mean) for clock, timer in zip(clocks, chain.timers, strict=True)
+    )
+    return float(paces.max() / paces.min()) if paces.min() > 0 else 1.0
 
 
 def _closed_class(chain: Declaration, window: Window, pattern: Any) -> Any:

@@ -19,6 +19,7 @@ from flint import arb, ctx
 from symq.algebra.conditions import Condition
 from symq.algebra.symbols import require_values
 from symq.chains.domain import unlisted_rates
+from symq.chains.draws import NEGLIGIBLE
 from symq.chains.moves import Moves
 from symq.chains.solver import Solver
 from symq.errors import InputError, LimitError, SymqError, UnstableError
@@ -57,7 +58,7 @@ class Truncated(Solver):
         for law in self.chain.left_out:
             raise InputError(f"give a distribution for {law}")
         require_values(self.chain.parameters)
-        return Moves(self.chain, cut=True, timed=True)
+        return Moves(self.chain, cut=NEGLIGIBLE, timed=True)
 
     @cached_property
     def _drift(self) -> Drift | None:

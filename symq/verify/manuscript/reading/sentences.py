@@ -15,7 +15,7 @@ from symq.verify.inputs.patterns import INDEX_LETTERS
 from symq.verify.manuscript.reading.equations import Equation, read_conditions
 from symq.verify.manuscript.reading.passages import Passage
 
-_FOR = r"for(?: all| every| each| any)?(?: (?:the )?(?:states?|integers?))?"
+_FOR = r"(?:for(?: all| every| each| any)?(?: (?:the )?(?:states?|integers?))?|provided(?: that)?|if|when)"
 _RANGE_FOLLOWS = re.compile(rf"[\s,(]*(?:(?:which|that) (?:holds|is valid) )?(?:{_FOR}|where|with)[\s~]*")
 _RANGE_LEADS = re.compile(rf"(?:^|[.,:;\n]|\b(?:and|while|then|so|thus))\s*{_FOR}[\s~]*$", re.IGNORECASE)
 _LEADS_ON = re.compile(r"[\s,:]*(?:(?:we|one)(?: \w+){1,2}|(?:the|this)(?: \w+){1,4})?[\s,:]*")
