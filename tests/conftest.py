@@ -1,5 +1,6 @@
 import gc
 import json
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,16 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 gc.set_threshold(500_000)  # as the command does: SymPy makes many small objects that live long
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = Counter()
+    for item in items:
+        if item.get_closest_marker("sampled") and not item.get_closest_marker("thorough"):
+            if seen[item.function] % 4:
+                item.add_marker("thorough")
+            seen[item.function] += 1
 
 
 @pytest.fixture(scope="session")

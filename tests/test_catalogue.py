@@ -186,6 +186,7 @@ def case(name, measure):
 @pytest.mark.parametrize(
     ("name", "measure"), [case(name, m.name) for name in SAMPLES for m in sample(name)[0].family.measures()]
 )
+@pytest.mark.sampled
 def test_the_routes_agree(name, measure):
     found = routes(name, measure)
     if any(method.exact for method in sample(name)[0].measure(measure).methods):

@@ -102,6 +102,7 @@ def outcomes(derive, seen):
 
 
 @pytest.mark.parametrize("name", DERIVATIONS)
+@pytest.mark.sampled
 def test_a_misprint_in_a_step_fails_its_check(name):
     found = list(outcomes(DERIVATIONS[name], set()))
     assert found

@@ -107,6 +107,7 @@ def test_stability_includes_its_boundary_where_the_weights_still_have_a_sum():
         ("Piecewise(((1-rho)*rho^k/(1-rho^(K+1)), k <= K), (1, True))", (), "refuted"),
     ],
 )
+@pytest.mark.sampled
 def test_a_claim_on_a_state_is_about_those_that_exist_unless_it_says_otherwise(claim, where, verdict):
     assert symq.model("M/M/1/K").check("P[n=k]", claim, where=where).verdict == verdict
 

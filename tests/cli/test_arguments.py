@@ -26,6 +26,7 @@ WAIT = r"\frac{\lambda}{\mu(\mu-\lambda)}"
         ("sweep", ["M/M/1", "L"], ["lambda=1:2:1", "mu=3"], []),
     ],
 )
+@pytest.mark.sampled
 def test_values_may_stand_anywhere_among_the_operands(cli, command, operands, pairs, options):
     usual = cli(command, *operands, *pairs, *options)
     assert usual.status == 0, usual.err
@@ -72,6 +73,7 @@ def test_an_error_names_the_word_at_fault_in_any_order(cli, command, message):
         b"lambda/\r\n  (mu*(mu\r\n - lambda))\r\n",
     ],
 )
+@pytest.mark.sampled
 def test_a_formula_is_read_from_a_file_or_from_standard_input(cli, tmp_path, monkeypatch, content):
     (file := tmp_path / "claim.tex").write_bytes(content)
     assert cli("check", "M/M/c", "c=1", "Wq", "--file", file).out.startswith("proved")

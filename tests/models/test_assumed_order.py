@@ -25,6 +25,7 @@ def test_an_optimum_at_the_least_threshold_is_found_and_proved():
 
 
 @pytest.mark.parametrize("guard", ["2*n > N", "3*n >= N", "n > N^2"])
+@pytest.mark.sampled
 def test_no_order_is_assumed_that_hardly_any_size_has(guard):
     chain = births().transition(3, n="n - 1", when="n > N").transition(1, n=0, when=guard)
     queue = symq.model(chain)

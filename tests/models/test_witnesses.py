@@ -32,6 +32,7 @@ FORMULAS = [
 
 
 @pytest.mark.parametrize(("name", "measure", "values"), FORMULAS)
+@pytest.mark.sampled
 def test_a_formula_broken_by_one_part_in_a_thousand_is_a_fault(monkeypatch, name, measure, values):
     assert symq.model(name, **values).confirm(measure)
     true, factor = Steps.result.fget, sp.Rational(1001, 1000)

@@ -9,6 +9,7 @@ textbook = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("mutant
 
 
 @pytest.mark.parametrize("claim", textbook.CLAIMS, ids=lambda claim: claim["id"])
+@pytest.mark.sampled
 def test_a_textbook_formula_is_proved_for_symbolic_sizes(claim):
     verdict = textbook.check(claim)
     assert (verdict.verdict, verdict.basis) == ("proved", "symbolic"), verdict

@@ -53,6 +53,7 @@ def test_a_formula_for_a_random_chain_agrees_with_its_truncation(moves, measure)
         ("non-preemptive-priority", {}, "Wq1", "(lambda1/mu1^2 + lambda2/mu2^2)/(1 - lambda1/mu1)"),
     ],
 )
+@pytest.mark.sampled
 def test_a_classic_result_is_proved_from_its_declaration_and_its_steps_hold(name, values, measure, formula):
     queue = symq.model(name, **values)
     assert queue.check(measure, formula).verdict == "proved"

@@ -49,6 +49,7 @@ def test_mathematics_in_a_sentence_is_spelt_as_plain_text(latex, text):
 
 @pytest.mark.parametrize("name", sorted(symq.list_models().keys() - {"server-inference"}))
 @pytest.mark.parametrize("enough", [1, pytest.param(None, marks=pytest.mark.thorough)])
+@pytest.mark.sampled
 def test_no_model_prints_latex_in_its_steps(name, enough):
     """The steps' checks are left out, since they take most of the time and write nothing."""
     queue, printed = symq.model(name, **VALUES.get(name, {})), []

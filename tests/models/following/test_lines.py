@@ -81,6 +81,7 @@ def test_a_line_agrees_with_a_customer_in_the_whole_chain(arrivals, room, leavin
         ),
     ],
 )
+@pytest.mark.sampled
 def test_a_declared_queue_of_any_size_proves_its_printed_formula(model, measure, formula):
     verdict = model().check(measure, formula)
     assert verdict.verdict == "proved" and verdict.confirmed

@@ -90,6 +90,7 @@ def test_formulas_hold_at_their_removable_singularities(name, measure, values):
         ("M/M/c+M", "p_abandon"),
     ],
 )
+@pytest.mark.sampled
 def test_every_step_is_checked_by_algebra(name, measure):
     assert "numeric" not in {step.basis for step in symq.model(name).derive(measure).steps}
 

@@ -89,6 +89,7 @@ def test_points_at_which_a_variable_never_varied_support_nothing():
         ("E[z^n]", r"G(0) = \frac{1-\rho}{1-\rho z}", "refuted"),
     ],
 )
+@pytest.mark.sampled
 def test_a_left_side_keeps_its_index_its_argument_and_its_prime(measure, claim, verdict):
     assert symq.model("M/M/1").check(measure, claim, where="G(z)=E[z^n]").verdict == verdict
 
@@ -161,6 +162,7 @@ def test_a_label_of_another_form_than_the_measure_is_refused(measure, left):
         (r"n \ge 0", "proved (symbolic) where k <= K"),
     ],
 )
+@pytest.mark.sampled
 def test_a_printed_range_is_judged_to_its_end_or_said_to_be_cut(stated, first_line):
     verdict = symq.model("M/M/1/K").check("P[n=k]", rf"p_n = \rho^n p_0, \quad {stated}")
     assert str(verdict).splitlines()[0] == first_line

@@ -68,6 +68,7 @@ def test_a_decimal_is_judged_at_its_printed_precision(printed, verdict):
         ("M/M/1", "W", r"T = 1/(\mu-\lambda)", ["T=Wq"], "refuted"),
     ],
 )
+@pytest.mark.sampled
 def test_a_stated_range_or_definition_is_not_passed_over(name, measure, claim, where, verdict):
     assert symq.model(name).check(measure, claim, where=where).verdict == verdict
 

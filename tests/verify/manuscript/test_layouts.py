@@ -96,5 +96,6 @@ def test_each_table_of_a_float_has_its_own_caption(said, part):
         table("The M/D/1 queue", r"$\rho$ & $L$", "0.5 & 0.75", "0.8 & 2.40"),
     ],
 )
+@pytest.mark.sampled
 def test_a_right_table_in_an_unclear_layout_is_not_refuted(said, text):
     assert (found := said(text)) and "refuted" not in found

@@ -178,6 +178,7 @@ MEAN = r"L = \frac{\rho}{1-\rho}"
         (r"\[ L = \rho/p_0 \] where $p_0=1+\rho$.", ["proved", "refuted"]),
     ],
 )
+@pytest.mark.sampled
 def test_a_definition_that_follows_a_formula_is_used_or_judged(audit, text, expected):
     assert [verdict for _, verdict in verdicts(audit(text, model=MM1))] == expected
 

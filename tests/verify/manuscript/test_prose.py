@@ -36,6 +36,7 @@ WRONG = r"\[ L = \frac{\rho}{1+\rho} \]"
         ("M/M/1", r"A has $\lambda=1$, $\mu=2$; B has $\lambda=2$, $\mu=3$. For A, \[ L = 1 \]"),
     ],
 )
+@pytest.mark.sampled
 def test_an_equation_that_its_words_may_confine_is_not_refuted(said, model, text):
     assert said(text, model) == ["undecided"]
 
@@ -65,6 +66,7 @@ def test_a_refutation_names_a_special_case_that_no_word_does(audit):
 @pytest.mark.parametrize(
     "gloss", [r"Let $W = L_q/\lambda$.", "Let $W$ be the mean time before service starts."]
 )
+@pytest.mark.sampled
 def test_a_name_that_the_text_gives_another_meaning_gets_no_verdict(audit, said, gloss, result):
     text = rf"{gloss} Then \[ W = {result} \]"
     (claim,) = audit(text, model="M/M/1")["claims"]
@@ -137,6 +139,7 @@ def test_a_random_variable_in_a_subscript_is_a_label(said):
         ("M/M/1", r"Let $x=\mu-\lambda$. Now let $x>0$ be a time. \[ P(W>x) = e^{-x^2} \]"),
     ],
 )
+@pytest.mark.sampled
 def test_a_false_equation_is_not_proved_by_a_meaning_that_its_words_deny(said, model, text):
     assert "proved" not in said(text, model)
 
@@ -209,11 +212,13 @@ def test_balance_equations_that_agree_for_a_total_rate_are_not_refuted(said):
         ("M/M/1/K", r"For $\rho\ne1$, \[ L = K/2 \] and for $\rho=1$, nothing."),
     ],
 )
+@pytest.mark.sampled
 def test_an_equation_is_not_proved_for_a_case_that_it_does_not_cover(said, model, text):
     assert "proved" not in said(text, model)
 
 
 @pytest.mark.parametrize("values", [r"$(\lambda,\mu)=(1,2)$", r"$1/\mu=0.25$", r"$\rho=0.5$"])
+@pytest.mark.sampled
 def test_new_values_end_an_example(said, values):
     first = r"With $\lambda=2$ and $\mu=3$, \[ L = 2. \]"
     assert "refuted" not in said(rf"{first} For {values}, \[ L = 1. \]")
