@@ -13,7 +13,7 @@ class Condition:
     """The relation `left op right`. The sides are kept apart, so a failed one can show both values.
 
     `statement` is the condition in general terms, as in "lambda < c*mu". One that is `assumed` is no
-    need of the model's: it is the order of two thresholds that a derivation took for want of knowing it.
+    need of the model's: a derivation took it for want of knowing it, as it does the order of two thresholds.
     """
 
     left: sp.Expr
@@ -35,9 +35,12 @@ def limits_of(formula: sp.Basic) -> list[sp.Basic]:
     return [r for r in relations if isinstance(r, sp.Rel) and all(x.is_integer for x in r.free_symbols)]
 
 
-def of_order(assumed: Sequence[sp.Basic]) -> list[str]:
-    """The warning that a result is only for this order of the thresholds, if there is one."""
-    order = " and ".join(map(to_text, assumed))
-    return [f"symq assumed {order}, and says nothing of other sizes; for those, give them values"] * bool(
-        assumed
-    )
+def not_negative(time: sp.Expr) -> Condition:
+    """A formula in a time such as t - 1 holds only from 0 on."""
+    return Condition(time, ">=", sp.S.Zero, f"the time {to_text(time)} >= 0", assumed=True)
+
+
+def of_assumed(assumed: Sequence[sp.Basic]) -> list[str]:
+    """The warning that a result holds only under these relations, if there are any."""
+    advice = "and says nothing of other values; to get those, give them as numbers"
+    return [f"symq assumed {' and '.join(map(to_text, assumed))}, {advice}"] * bool(assumed)

@@ -11,7 +11,7 @@ from warnings import warn
 
 import sympy as sp
 
-from symq.algebra.conditions import Condition, limits_of, of_order
+from symq.algebra.conditions import Condition, limits_of, of_assumed
 from symq.algebra.derivation.steps import Derivation, Steps
 from symq.chains.solver import Solver
 from symq.deadline import Clock, OutOfTime, in_time, within
@@ -280,7 +280,9 @@ class Model:
         >>> symq.model("M/M/1").formula("W", mu=1)
         1/(1 - lambda)
         """
-        return self.given(measure, **values).steps(measure, method).result
+        if (result := self.given(measure, **values).steps(measure, method).result) is sp.nan:
+            raise NoFormulaError(f"{measure} of {self.name} has no value; it may be infinite")
+        return result
 
     def derive(
         self,
@@ -322,7 +324,7 @@ class Model:
         """What a reader of the formula should know, such as that the method is approximate."""
         chosen = self.method(measure, method)
         rough = [] if chosen.exact else [f"the method {chosen.name} is approximate"]
-        return [*rough, *chosen.warnings(), *chosen.doubts(), *of_order(self.assumed(measure, method))]
+        return [*rough, *chosen.warnings(), *chosen.doubts(), *of_assumed(self.assumed(measure, method))]
 
     def number(self, measure: str, digits: int = DEFAULT_DIGITS, method: str | None = None) -> Computed:
         """The value as rationals, balls or estimates, for callers that compute on with it."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from flint import fmpq
 
-from symq.algebra.conditions import of_order
+from symq.algebra.conditions import of_assumed
 from symq.algebra.proof.identity import is_zero
 from symq.errors import InputError
 from symq.expressions.read.formulas import Formula
@@ -308,7 +308,7 @@ class Judge:
             verdict = _extended(verdict, f"taking {', '.join(readings)}")
         bounds = left_out(notation) if verdict else []
         warnings += [f"the claim's range was narrowed to {x}, and the rest was not checked" for x in bounds]
-        warnings += of_order(assumed := notation.assumed())
+        warnings += of_assumed(assumed := notation.assumed())
         narrowed = (*notation.narrowed(), *bounds, *map(to_text, assumed if verdict else ()))
         return replace(verdict, warnings=tuple(warnings), narrowed=narrowed, confirmed=confirmed)
 

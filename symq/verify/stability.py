@@ -13,7 +13,7 @@ from functools import partial
 
 import sympy as sp
 
-from symq.algebra.conditions import of_order
+from symq.algebra.conditions import of_assumed
 from symq.algebra.symbols import exactly
 from symq.chains.brute_force import brute_means
 from symq.chains.declaration import indicator
@@ -76,7 +76,7 @@ class StabilityClaim:
 
     def verdict(self) -> Verdict:
         verdict = self._by_algebra() if self._is_sharp else self._by_points()
-        warnings = (*verdict.warnings, *of_order(self.notation.assumed()))
+        warnings = (*verdict.warnings, *of_assumed(self.notation.assumed()))
         return replace(verdict, narrowed=(*self.notation.narrowed(),), warnings=warnings)
 
     def _by_algebra(self) -> Verdict:

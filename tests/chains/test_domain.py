@@ -56,6 +56,7 @@ def test_a_zero_inside_a_factor_that_is_not_linear_is_found():
         ("2*4^n", "4^n", "stability"),
     ],
 )
+@pytest.mark.sampled
 def test_where_the_domain_is_not_established_nothing_is_proved_or_certified(birth, death, doubt):
     queue = line(birth, death)
     value = queue.evaluate("P[n=0]")

@@ -188,6 +188,7 @@ WIDE = "x : [0..2]; y : bool;"
     ],
     ids=lambda value: value[:30] if "\n" not in value else "",
 )  # fmt: skip
+@pytest.mark.sampled
 def test_a_faulty_file_exits_2_and_says_where(cli, tmp_path, text, message):
     (path := tmp_path / "bad.prism").write_text(text)
     outcome = cli("eval", path, "E[x]")

@@ -17,6 +17,7 @@ def test_help_imports_neither_sympy_nor_numba():
 
 
 @pytest.mark.parametrize("command", ["check M/M/1 L rho", "solve limited-loss blocking=pi --for C c=2"])
+@pytest.mark.sampled
 def test_a_short_command_does_without_numpy(command):
     code = f"import sys; from symq.cli import run; run({command.split()}); print('numpy' in sys.modules)"
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
@@ -38,6 +39,7 @@ def test_a_short_command_does_without_numpy(command):
         ("models", "models"),
     ],
 )
+@pytest.mark.sampled
 def test_json_has_the_promised_keys(cli, command, keys):
     outcome = cli(*command.split(), "--json")
     assert outcome.status == 0, outcome.err
@@ -99,6 +101,7 @@ def test_every_model_describes_itself_and_starts_a_claims_file(cli, tmp_path, na
         ("eval M/M/1 L lambda", "stderr"),
     ],
 )
+@pytest.mark.sampled
 def test_a_closed_pipe_gives_its_usual_status_and_no_complaint(command, closed):
     reader, writer = os.pipe()
     os.close(reader)

@@ -17,6 +17,7 @@ SERVICES = {
 @pytest.mark.parametrize("service", SERVICES.values(), ids=SERVICES)
 @pytest.mark.parametrize("discipline", ["fcfs", "lcfs"])
 @pytest.mark.parametrize("servers", [1, 7])
+@pytest.mark.sampled
 def test_servers_and_discipline_are_found(simulated, service, discipline, servers):
     log = simulated(servers, count=1000, lcfs=discipline == "lcfs", service=service, seed=11)
     result = symq.infer(log.arrivals, log.departures)
@@ -139,6 +140,7 @@ def test_those_still_present_hold_their_servers_and_places(simulated, lcfs):
 
 
 @pytest.mark.parametrize(("servers", "load", "lcfs"), [(60, 0.95, False), (4, 1.1, True), (5, 0.25, False)])
+@pytest.mark.sampled
 def test_a_long_log_is_judged_on_samples(simulated, servers, load, lcfs):
     log = simulated(servers, load, 40_000, lcfs=lcfs)
     result = symq.infer(log.arrivals, log.departures)

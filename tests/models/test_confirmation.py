@@ -48,6 +48,7 @@ def test_one_stage_too_many_in_a_wait_is_a_fault_before_any_verdict(monkeypatch,
         ("distribution", {"X": "uniform(a, b)"}, "variance"),
     ],
 )
+@pytest.mark.sampled
 def test_a_formula_is_confirmed_and_one_off_by_a_thousandth_is_not(monkeypatch, name, values, measure):
     assert symq.model(name, **values).confirm(measure)
     break_results(monkeypatch, lambda formula: formula * sp.Rational(1001, 1000))

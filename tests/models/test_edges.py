@@ -85,6 +85,7 @@ def test_a_target_near_a_peak_between_the_points_of_the_grid_is_met():
         ("p0 + utilisation", 1, "no single lambda"),
     ],
 )
+@pytest.mark.sampled
 def test_a_failed_search_says_only_what_is_so(measure, target, message):
     with pytest.raises(symq.NoSolutionError, match=message):
         symq.model("M/M/1", mu=1).solve(measure, target, "lambda")
@@ -202,3 +203,25 @@ def test_a_rare_jump_to_a_state_that_is_never_or_hardly_left_is_not_ignored():
     )
     found = symq.model(chain.after("det(1)", n=0, when="0 < n < 30")).evaluate("E[n]")
     assert abs(float(found) - 5.9299) < float(found.error)  # by renewal-reward
+
+
+@pytest.mark.parametrize("declared", [True, False])
+def test_a_tail_at_a_shifted_time_holds_only_from_zero_on(declared):
+    chain = symq.Chain(n=(0, None)).transition(1, n="n + 1").transition(2, n="n - 1", when="n > 0")
+    queue = symq.model(chain.sojourn("W", count="n")) if declared else symq.model("M/M/1", lam=1, mu=2)
+    assert queue.check("P[W > t - 1]", "exp(1 - t)").narrowed == ("t - 1 >= 0",)
+    assert "assumed t - 1 >= 0" in queue.warnings("P[W > t - 1]")[0]
+    assert math.isnan(queue.evaluator("P[W > t - 1]")(t=0.5))
+
+
+def test_the_chances_of_a_draw_sum_to_one_throughout_the_domain():
+    chain = symq.Chain(n=(0, 3)).draw("X", {1: "p", 3: "q"}).transition(1, n="X", when="n = 0")
+    queue = symq.model(chain.transition(1, n="n - 1", when="n > 0"))
+    assert queue.check("E[n]", "(6 - 5*p)/(4 - 2*p)")  # by renewal-reward, with q = 1 - p
+    with pytest.raises(symq.SymqError):
+        queue.solve("E[n]", 1.1, "p", q=0.5)
+
+
+def test_a_mean_that_diverges_has_no_formula():
+    with pytest.raises(symq.SymqError, match="may be infinite"):
+        symq.model("G/M/1", arrival="erlang(2, mean=1)", mu=2).formula("E[3^n]")

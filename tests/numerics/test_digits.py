@@ -16,6 +16,7 @@ def test_a_value_of_5000_digits_becomes_a_float_and_an_mpf():
 
 
 @pytest.mark.parametrize("whole", [np.int64, np.uint8])
+@pytest.mark.sampled
 def test_numpy_integers_serve_as_whole_number_options(whole):
     queue = symq.model("M/M/1", mu=3)
 

@@ -15,6 +15,7 @@ MODEL = symq.model("polling", lam=[0.3, 0.2], N=[3, 2], service="exp(mean=1)", s
 @pytest.mark.parametrize(
     "values", [{}, {"N": 1, "discipline": "gated", "lam": [0.4, 0.1, 0.2], "service": "uniform(0, 2)"}]
 )
+@pytest.mark.sampled
 def test_intervals_cover_the_exact_waits_in_92_to_98_percent_of_400_runs(values):
     model = MODEL.given(**values)
     exact, simulator = np.array(model.evaluate("Wq").value, dtype=float), model.measure("Wq").simulator()

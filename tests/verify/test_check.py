@@ -30,6 +30,7 @@ def test_a_counterexample_is_simple_and_shows_both_values():
 
 
 @pytest.mark.parametrize("error", ["1e-30", "1e-300*erf(rho)", "exp(-1e6)"])
+@pytest.mark.sampled
 def test_a_tiny_error_is_refuted_and_taken_out(error):
     verdict = MM1.check("L", f"{L} + {error}")
     assert verdict.verdict == "refuted"
@@ -116,6 +117,7 @@ def test_a_paper_may_use_its_own_notation(model, measure, formula, where):
         ("1", {"by": "guess"}, "simulation"),
     ],
 )
+@pytest.mark.sampled
 def test_bad_input_is_refused_with_its_cause(formula, options, message):
     with pytest.raises(InputError, match=message):
         LOSS.check("p0", formula, **options)

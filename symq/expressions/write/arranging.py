@@ -192,5 +192,15 @@ def name_dummies(value: Any) -> Any:
         name = next(choice for choice in choices if choice not in taken)
         taken.add(name)
         names[dummy] = sp.Symbol(name, **dummy.assumptions0)
+    return _renamed(value, names)
+
+
+def _renamed(node: Any, names: dict[sp.Dummy, sp.Symbol]) -> Any:
+    """A sum is put together by hand, since its constructor rewrites any cases in it, even if told not to."""
+    sums = {}
+    for total in node.atoms(sp.Sum, sp.Product):
+        if total.has(sp.Piecewise) and total.has(*names):
+            sums[total] = sp.Expr.__new__(type(total), *(_renamed(part, names) for part in total.args))
+            sums[total].is_commutative = total.is_commutative
     with sp.evaluate(False):
-        return value.xreplace(names)
+        return node.xreplace(names | sums)

@@ -8,7 +8,7 @@ from functools import cache, partial
 
 import sympy as sp
 
-from symq.algebra.conditions import Condition
+from symq.algebra.conditions import Condition, not_negative
 from symq.algebra.derivation.steps import Steps
 from symq.deadline import Clock
 from symq.errors import InputError, LimitError, NoFormulaError
@@ -53,6 +53,7 @@ def law_measure(
         at, op = read_time(family, shape.rhs, to_text(shape.rhs)), shape.rel_op
         if (op in ("==", "!=") and at != 0) or (op in ("<", ">=") and (at == 0 or family.chain().timers)):
             raise InputError(f"{name} turns on one value of {time}; ask with > or <=")
+        needs = [] if at.is_nonnegative else [not_negative(at)]
         whole = part("tail" if op in (">", ">=", "!=") else "cdf", at)
     else:
         at = -sp.expand_log(sp.log(shape), force=True)

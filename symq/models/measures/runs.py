@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from symq.algebra.conditions import Condition
+from symq.algebra.conditions import not_negative
 from symq.algebra.derivation.steps import Steps
 from symq.chains.dispatch import Dispatch, NoSolverError
 from symq.chains.restarts import stopped_at
@@ -19,7 +19,6 @@ from symq.chains.runs.run import Run
 from symq.chains.runs.transient import Transient
 from symq.chains.solvers.finite.solver import Finite
 from symq.errors import InputError, LimitError, NoFormulaError
-from symq.expressions.write.printing import to_text
 from symq.models.family import Measure, Method, Witness
 from symq.models.measures.methods import chain_methods
 from symq.models.measures.passage import Passage, derive_moment
@@ -45,7 +44,7 @@ def run_measure(family: ChainFamily, name: str, meaning: str, run: Run) -> Measu
     methods = [replace(method, witness=method.witness or witness) for method in methods]
     measure = Measure(name, meaning, methods, partial(_simulator, run), long_run=False)
     times = [leg.time for leg in run.legs if not leg.time.is_extended_nonnegative]
-    measure = measure.under([Condition(t, ">=", sp.S.Zero, f"the time {to_text(t)} >= 0") for t in times])
+    measure = measure.under([*map(not_negative, times)])
     return family.taking(run.parameters - family.chain().free_symbols, measure)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from symq.algebra.conditions import Condition
+from symq.algebra.conditions import Condition, not_negative
 from symq.algebra.derivation.steps import Steps
 from symq.algebra.derivation.tidy_steps import TidySteps
 from symq.algebra.tidying import simplest
@@ -124,10 +124,9 @@ class Station(Family):
         measure = self.taking(
             law.at.free_symbols, Measure(name, law.meaning, self.law_methods(law), simulator)
         )
-        op, what = (">", "variable") if law.kind == "transform" else (">=", "time")
-        if law.kind == "moment" or sp.Rel(law.at, 0, op) == sp.true:
-            return measure
-        return measure.under([Condition(law.at, op, sp.S.Zero, f"the {what} in {name} {op} 0")])
+        if law.kind == "transform" and not law.at.is_positive:
+            return measure.under([Condition(law.at, ">", sp.S.Zero, f"the variable in {name} > 0")])
+        return measure if law.at.is_nonnegative else measure.under([not_negative(law.at)])
 
     def measure(self, name: str) -> Measure:
         return super().measure("utilisation" if name == "utilization" else name)

@@ -12,7 +12,7 @@ import sympy as sp
 
 from symq.algebra.conditions import Condition
 from symq.chains.declaration import Declaration, Ends, Transition
-from symq.chains.domain import has_two_clocks
+from symq.chains.domain import has_two_clocks, of_laws
 from symq.chains.phases import Plainer, plainer
 from symq.errors import InputError, NoFormulaError, SymqError, unknown_name
 from symq.expressions.names import find_name
@@ -94,6 +94,10 @@ class Built(Declared):
 
     def conditions(self) -> Sequence[Condition]:
         own = self._requirements()
+        # A solver no longer sees the distributions that were written out as plain moves.
+        own += (
+            c for c in of_laws(self.described) if c.relation.free_symbols and c.relation.doit() != sp.true
+        )
         # Where one fails, the chain may make no sense to a solver.
         return own if any(not c.relation.free_symbols for c in own) else [*own, *super().conditions()]
 

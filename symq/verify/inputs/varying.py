@@ -78,6 +78,11 @@ class Varying:
         times = [name for name in _TIMES if f"{name}_tail" in self.notation.measure_names]
         return {name: Random(name, real=True) for name in times} | self.state
 
+    @property
+    def counts(self) -> set[str]:
+        """The names of the state's variables, the paper's among them."""
+        return {*self.state, *(name for name, meant in self.renamed.items() if str(meant) not in _TIMES)}
+
     def define(self, name: str, body: sp.Expr, constants: Collection[str]) -> bool:
         """Record a definition. True if it has no meaning as a single name."""
         names = {symbol.name for symbol in body.free_symbols}
@@ -338,8 +343,12 @@ class Varying:
         found = {}
         for name in sorted(self.notation.definitions.keys() - {*pending}) if not pattern.arguments else ():
             texts = (parts := parts_of(name)) and pattern.matched(parts)
-            if texts and all(text.isdigit() for text in texts.values()):
-                found[tuple(sp.Integer(texts[x]) for x in pattern.letters)] = name
+            if (
+                texts
+                and name != pattern.name
+                and all(x.isdigit() or x in self._constants for x in texts.values())
+            ):
+                found[tuple(self.notation.opened(parse(texts[x]), {}) for x in pattern.letters)] = name
         return found
 
     def _by_cases(

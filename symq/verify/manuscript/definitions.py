@@ -17,7 +17,7 @@ from symq.expressions.names import find_name
 from symq.expressions.read.indexed import parts_of
 from symq.expressions.write.printing import to_text
 from symq.verify.inputs.patterns import INDEX_LETTERS, names_in, pattern_of
-from symq.verify.manuscript.judging.prose import EXCEPTION, in_brackets, time_units
+from symq.verify.manuscript.judging.prose import EXCEPTION, in_brackets, scale_of, time_units
 from symq.verify.manuscript.names import Definition, Names, Survey, key_of
 from symq.verify.manuscript.reading.equations import Equation, Side
 
@@ -33,11 +33,12 @@ _MORE_NUMBERS = re.compile(r"\s*(?:,|or|and)\s*\$?[\d.]+\$")
 
 
 class Value(NamedTuple):
-    """A number for a parameter, with its `unit` of time. It is `rivalled` if others were given with it."""
+    """A parameter's number, in its `unit` of time and `scale`. It is `rivalled` if others came with it."""
 
     equation: sp.Eq
     paragraph: int
     unit: str
+    scale: str
     rivalled: bool
 
 
@@ -83,7 +84,11 @@ class Definitions:
         """In a sentence, x = 1 and p = q most often define nothing."""
         left, right = equation.sides[:2]
         in_use = self.names.model is None or self.names.meanings.knows(left.name)
-        return equation.inline and (right.is_number or bool(right.name and in_use and "(" not in left.name))
+        return (
+            equation.inline
+            and not equation.completes
+            and (right.is_number or bool(right.name and in_use and "(" not in left.name))
+        )
 
     def offered(self, equation: Equation, doubt: str = "") -> Definition | None:
         """The definition that an equation would make, if it came next."""
@@ -163,7 +168,9 @@ class Definitions:
         """Keep a number given to a parameter. One for rho is a result if lambda and mu have theirs."""
         name, is_parameter = left.name, self.names.meanings.is_parameter
         paragraph, prose = equation.passage.paragraph, equation.passage.prose
-        if not name or not right.is_number or right.relation != "=" or not self.is_given(name):
+        if equation.completes or not (
+            name and right.is_number and right.relation == "=" and self.is_given(name)
+        ):
             return False
         basis = set(filter(is_parameter, self.survey(left.value).parameters))
         fresh = {other for other, value in self.values.items() if paragraph - value.paragraph <= NEAR}
@@ -180,10 +187,16 @@ class Definitions:
             return False
         rivalled = name in self.unused & fresh and self.values[name].equation.rhs != right.value
         rivalled = rivalled or bool(equation.inline and _MORE_NUMBERS.match(prose.text, prose.end))
-        unit = "".join(time_units(" ".join([*equation.chain.words, prose.trail[:40]]))[:1])
+        words = " ".join([*equation.chain.words, prose.trail[:40]])
         self.unused.add(name)
         self.values = {x: old for x, old in self.values.items() if is_parameter(x) and x not in basis - fresh}
-        self.values[name] = Value(sp.Eq(left.value, right.value, evaluate=False), paragraph, unit, rivalled)
+        self.values[name] = Value(
+            sp.Eq(left.value, right.value, evaluate=False),
+            paragraph,
+            "".join(time_units(words)[:1]),
+            scale_of(words),
+            rivalled,
+        )
         return True
 
     def proposed(
@@ -192,6 +205,8 @@ class Definitions:
         """The definition that the equation makes and the one that it would replace, or None for a claim."""
         left, right, *_ = sides
         name = left.name
+        if equation.completes and right.is_number and self.base.meanings.survey(left.value).needs:
+            return Definition(name, right.value, right.place, equation.passage.paragraph), None
         if right.relation not in ("=", "≈") or not right.readings or not self.is_definable(name):
             return None
         basis = self.survey(right.value, name)
@@ -220,6 +235,8 @@ class Definitions:
             and (ranges or new.value.has(sp.Add) or "lambda" not in basis.parameters)
         ):
             new = replace(new, doubt=f"{new} may hold only where {to_text(cases[0])}")
+        if equation.inline and equation.ranges and not equation.completes:
+            new = replace(new, doubt=f"{new} may hold only where {to_text(equation.ranges[0])}")
         if old is None or self.survey(sp.Symbol(old.name)).needs:
             return new, None
         return None if basis.needs or self.rank(old) > self.rank(new) else (new, old)

@@ -64,6 +64,7 @@ class Survey:
     letters: dict[str, bool] = field(default_factory=dict)  # free indices, which are whole, and arguments
     loose: set[str] = field(default_factory=set)  # letters taken for indices, though they index nothing
     summed: bool = False
+    series: bool = False  # it holds an endless sum, or the mean of a power
 
 
 @dataclass(eq=False)
@@ -151,6 +152,8 @@ class Meanings(Glossary):
         written = self.written_out(written, strict=False)
         summed = {v.name for node in written.atoms(sp.Sum, sp.Product, sp.Integral) for v in node.variables}
         bound = outer | summed
+        found.series |= any(node.limits[0][2] == sp.oo for node in written.atoms(sp.Sum))
+        found.series |= any(re.match(r"E\[.*\^[(a-zA-Z]", symbol.name) for symbol in written.free_symbols)
         for name in sorted({symbol.name for symbol in written.free_symbols} - outer):
             kind, defined = self.varying.kind(name), find_name(name, self.definitions)
             if (
@@ -207,8 +210,9 @@ class Meanings(Glossary):
         called = kind == "statistic" or (
             parts is not None and bool(parts.arguments) and kind != "probability"
         )
+        counted = kind == "statistic" and name[0] == "P" and letters_of(name) & self.varying.counts
         letters = {
-            x: x in INDEX_LETTERS
+            x: x in INDEX_LETTERS or bool(counted)
             for x in inner.needs
             if x in INDEX_LETTERS or (called and len(x) == 1 and x.islower())
         }
@@ -258,11 +262,12 @@ class Names:
     def named(self, name: str) -> Definition | None:
         return next((d for d in self.definitions.values() if d.name == name), None)
 
-    def symbols(self, letters: Mapping[str, bool]) -> tuple[dict[str, sp.Expr], list[sp.Basic]]:
+    def symbols(self, survey: Survey) -> tuple[dict[str, sp.Expr], list[sp.Basic]]:
         """A symbol for each free letter, under another name where the model has its own use for that one.
 
-        An argument that is no time and no Laplace variable is kept below 1, where power series converge.
+        The argument of a power series is kept below 1, where that converges.
         """
+        letters = survey.letters
         family = self.model.family if self.model else None
         arguments = {p.name for p in family.parameters if p.argument} if family else set()
         taken = {*self.meanings.varying.random, *(self.model.symbols if self.model else ())} - arguments
@@ -279,5 +284,6 @@ class Names:
             given = family.get(name) if family and name in arguments else None
             own[letter] = given if given is not None else (COUNT if whole else POSITIVE).symbol(name)
             taken.add(name)
-        bounded = [x for x, whole in letters.items() if not whole and x not in ("t", "s", *arguments)]
+        reals = (x for x, whole in letters.items() if not whole and x not in ("t", "s", *arguments))
+        bounded = [x for x in reals if x == "z" or survey.series]
         return own, [sp.Lt(sp.Symbol(letter), 1, evaluate=False) for letter in bounded]

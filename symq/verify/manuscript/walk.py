@@ -155,12 +155,20 @@ class Walk:
     def setting(self, passage: Passage) -> Setting:
         values = self.known.values
         unsure = {name: "is one of several" for name, value in values.items() if value.rivalled}
+        scales = {
+            value.scale
+            for name, value in values.items()
+            if sp.Symbol(name) not in self.known.base.meanings.sizes()
+        }
         far = (name for name, value in values.items() if passage.paragraph - value.paragraph > NEAR)
         return replace(
             self.usual,
             values=[value.equation for value in values.values()],
             unsure=unsure | dict.fromkeys(far, "is from an earlier passage"),
-            units=frozenset(value.unit for value in values.values() if value.unit),
+            units=frozenset(
+                {value.unit for value in values.values() if value.unit}
+                | (scales if len(scales) > 1 else set())
+            ),
         )
 
     def _setting_of(self, equation: Equation) -> Setting:
@@ -278,12 +286,14 @@ class Walk:
         return replace(verdict, warnings=(*verdict.warnings, *notes))
 
     def _on_definitions(self, link: Link, holds: bool) -> Iterator[str]:
-        """Notes on a definition that is attached to a failing link, or that may only restate a sound one."""
+        """Notes on a definition that is attached to a failing link, or that a sound one may not rely on."""
         place, usual = link.after.place, self.known.names.definitions.values()
         for used in (d for d in link.names.definitions.values() if d.name in link.survey.defined):
             later = used.place.file == place.file and used.place.line > place.line
             if used not in usual and not holds:
                 yield f"it is read with {used}"
+            elif holds and used.doubt:
+                yield used.doubt
             elif used in usual and holds and later and not link.survey.measures:
                 yield f"it rests on {used}, which comes after it"
 

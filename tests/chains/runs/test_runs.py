@@ -77,6 +77,7 @@ def test_the_laws_of_a_busy_period_are_the_textbook_ones(measure, claim):
     "measure",
     ["P[T[n=3] > 2]", "E[T[n=3]^2]", "E[exp(-T[n=3]/4)]", "E[L until 2]", "P[T[n=1 -> n=0] < T[n=1 -> n=3]]"],
 )
+@pytest.mark.sampled
 def test_balls_doubles_and_simulated_runs_agree(measure):
     queue = symq.model("M/M/1/4", lam=2, mu=1)
     exact, estimate = queue.evaluate(measure), queue.simulate(measure, seed=1, customers=20_000)

@@ -130,6 +130,7 @@ def test_formulas_balls_and_doubles_agree(chain):
 
 @pytest.mark.parametrize("chain", [erlang_service(1), erlang_service(2), erlang_arrivals(3)])
 @pytest.mark.parametrize("relation", [sp.Ge, sp.Eq, sp.Lt])
+@pytest.mark.sampled
 def test_a_symbolic_threshold_gives_the_probability_for_each_of_its_values(chain, relation):
     k = sp.Symbol("k", integer=True, nonnegative=True)
     closed = formula(chain, indicator(relation(n, k)))

@@ -2,10 +2,12 @@ import re
 from contextlib import suppress
 
 import pytest
+import sympy as sp
 
 import symq
 from symq.algebra.derivation.steps import Derivation
 from symq.expressions.write.plain import prose_text
+from symq.expressions.write.printing import to_text
 
 # What these need before they have any formula. The models that are given by numbers alone have none.
 VALUES = {
@@ -73,7 +75,14 @@ def test_no_model_prints_latex_in_its_steps(name, enough):
         "optimise M/M/1 a*mu+h*L --for mu",
     ],
 )
+@pytest.mark.sampled
 def test_no_command_prints_latex_in_its_steps(cli, command):
     outcome = cli(*command.split())
     assert outcome.status == 0, outcome.err
     assert not RAW.search(outcome.out + outcome.err)
+
+
+def test_a_sum_of_cases_over_a_dummy_is_printed():
+    k, a = sp.Dummy("k", integer=True), sp.Symbol("a")
+    total = sp.Sum(sp.Piecewise((1, sp.Eq(k, 0)), (a**k, True)), (k, 0, sp.oo))
+    assert to_text(total) == "Sum(Piecewise((1, k = 0), (a**k, True)), (k, 0, oo))"

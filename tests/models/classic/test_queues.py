@@ -64,6 +64,7 @@ def test_the_numbers_agree_with_a_simulation_on_real_clocks(name):
         ("Geo/G/1", "Wq", "lambda*(E[S^2] - E[S])/(2*(1 - lambda*E[S]))"),
     ],
 )
+@pytest.mark.sampled
 def test_kendall_s_notation_is_read(name, measure, formula):
     assert symq.model(name).check(measure, formula).verdict == "proved"
 

@@ -16,6 +16,7 @@ import symq
         ("M/M/1/3", "P[n=1 given after departure]", "P[n=1 given admission]"),
     ],
 )
+@pytest.mark.sampled
 def test_a_conditional_measure_has_its_classic_formula(model, measure, claim):
     assert symq.model(model).check(measure, claim).verdict == "proved"
 

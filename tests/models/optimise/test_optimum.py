@@ -95,6 +95,7 @@ def test_the_height_of_a_jump_is_no_error_of_the_best_value():
     ("measure", "target", "right", "wrong"),
     [("mu + 2*L", "min", "2.41", "2.42"), ("W", 3, "1.33", "1.34"), ("mu + W", 5, "4.73", "4.74")],
 )
+@pytest.mark.sampled
 def test_a_printed_optimum_or_solution_is_judged_at_its_precision(measure, target, right, wrong):
     queue = symq.model("M/M/1", lam=1)
     assert queue.check(measure, right, target=target, unknown="mu").detail.startswith("right as rounded")

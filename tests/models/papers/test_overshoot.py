@@ -110,6 +110,7 @@ def test_the_two_exact_routes_agree_at_any_load(service, rate, level, measure):
 
 @pytest.mark.parametrize(("service", "rate"), [(2, 0.5), (2, 1), (2, 3), (HYPER, 0.5)])
 @pytest.mark.parametrize("measure", ["variance", "cdf"])
+@pytest.mark.sampled
 def test_the_closed_form_for_two_phases_is_the_certified_value(service, rate, measure):
     queue = model(service, rate, y=0.5)
     formula = queue.derive(measure).formula
@@ -204,6 +205,7 @@ def test_constant_service_at_its_own_length_overshoots_by_what_is_left_of_the_fi
 
 
 @pytest.mark.parametrize("service", ["det(1)", "capped(exp(rate=1), 2)", "gamma(2.5, mean=1)", "poisson(1)"])
+@pytest.mark.sampled
 def test_the_grid_tends_to_c_for_any_service(service):
     queue = model(service, 0.5, K=14)
     assert float(queue.evaluate("mean")) == pytest.approx(float(queue.evaluate("c")), abs=1e-4)

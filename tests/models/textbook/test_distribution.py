@@ -48,6 +48,7 @@ def test_quadrature_meets_the_certified_value_within_its_stated_error(text):
 
 @pytest.mark.parametrize("base", ["exp(rate=mu)", "geometric(p)", "poisson(m)", "normal(a, sigma)"])
 @pytest.mark.parametrize("form", ["capped({}, C)", "conditional({}, 0, C)"])
+@pytest.mark.sampled
 def test_the_steps_to_a_cut_variance_are_checked_and_end_in_its_value(base, form):
     variable = model(form.format(base))
     derivation = variable.derive("variance")

@@ -85,6 +85,7 @@ def test_symbolic_service_gives_the_formulas_of_pollaczek_khinchine_and_takacs()
         ("G/M/1", "P[n=k]", {}),
     ],
 )
+@pytest.mark.sampled
 def test_every_step_is_checked_by_algebra(name, measure, values):
     assert "numeric" not in {step.basis for step in symq.model(name, **values).derive(measure).steps}
 

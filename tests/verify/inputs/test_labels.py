@@ -135,6 +135,7 @@ def test_sigma_is_no_label_for_a_variance():
         ("P[n<k]", r"\sum_{i<k} (1-\rho)\rho^i", {}),
     ],
 )
+@pytest.mark.sampled
 def test_other_schools_notation_is_read(measure, text, values):
     assert symq.model("M/M/1", **values).check(measure, text).verdict == "proved"
 
@@ -175,6 +176,7 @@ def test_a_condition_that_reaches_past_stability_is_said_to_be_cut():
 
 
 @pytest.mark.parametrize(("start", "warned"), [("c", False), ("0", True)])
+@pytest.mark.sampled
 def test_a_case_that_is_wrong_where_an_earlier_one_hides_it_has_a_warning(start, warned):
     text = rf"Piecewise((a^k*p0/k!, k <= c), (a^k*p0/(c!*c^(k - c)), k >= {start}))"
     verdict = symq.model("M/M/c").check("P[n=k]", text, where="a=lambda/mu")
@@ -195,3 +197,8 @@ def test_a_case_outside_the_domain_has_a_warning():
 )
 def test_an_arguments_range_that_passes_the_domain_is_said_to_be_cut(measure, text, narrowed):
     assert symq.model("M/M/1").check(measure, text).narrowed == (narrowed,)
+
+
+def test_two_cases_with_one_condition_are_refused():
+    with pytest.raises(InputError, match="same condition"):
+        symq.model("M/M/1").check("p0", r"\begin{cases} 1-\rho & \rho \ne 1 \\ 7 & \rho \ne 1 \end{cases}")

@@ -12,6 +12,7 @@ UNSEEN = tomllib.loads(Path(__file__).with_name("unseen.toml").read_text(encodin
 
 
 @pytest.mark.parametrize("row", UNSEEN["proved"][::9], ids=lambda row: " ".join(row[:2]))
+@pytest.mark.sampled
 def test_a_formula_in_another_authors_notation_is_proved(row):
     name, measure, formula, *where = row
     model = symq.model(name, **UNSEEN["parameters"].get(name, {}))

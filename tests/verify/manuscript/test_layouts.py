@@ -27,6 +27,8 @@ def test_each_column_of_an_alignment_goes_on_downwards(said, last, verdict):
         rf"L &= {L} \\ \text{{mean number waiting}} &= {LQ}",
         rf"L &= \lambda W, \qquad L_q = \lambda W_q \\ &= {LQ}",
         rf"L &= {L} \\ \intertext{{and less those in service}} &= {LQ}",
+        rf"L &= {L} \\ \lambda p_0 &= \mu p_1 && \times \mu",
+        rf"L &= {L} \\ W &= \\ p_0 &= 1 - \rho",
         rf"L &= {L}, \\ \sum_{{n=1}}^\infty (n-1) & p_n \\ &= {LQ}",
     ],
 )

@@ -88,6 +88,7 @@ def test_printed_balance_equations_give_the_chain_of_the_catalogue(audit):
     ("printed", "misprint", "line"),
     [(r"(N-n+1)", "(N-n)", 3), (r"\mu p_{n+1}", r"\mu p_{n+2}", 3), (r"N\lambda p_0", r"\lambda p_0", 2)],
 )
+@pytest.mark.sampled
 def test_a_rate_that_arrives_nowhere_is_refuted_at_its_row(audit, printed, misprint, line):
     assert verdicts(audit(ROOM.replace(printed, misprint))) == [(line, "refuted")]
 
@@ -266,6 +267,7 @@ def test_a_condition_in_words_keeps_an_equation_from_being_refuted(audit, name, 
         r"For all $\rho$, and not only for $\rho=1$, \[ L=K/2 \]",
     ],
 )
+@pytest.mark.sampled
 def test_a_case_that_may_or_may_not_be_meant_decides_nothing(audit, text):
     assert verdicts(audit(text, model="M/M/1/K"))[-1] == (1, "undecided")
 

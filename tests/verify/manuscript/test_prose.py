@@ -52,6 +52,7 @@ def test_an_equation_that_its_words_may_confine_is_not_refuted(said, model, text
         "Die mittlere Anzahl der Kunden im System beträgt also",
     ],
 )
+@pytest.mark.sampled
 def test_harmless_words_leave_a_refutation(said, words):
     assert said(f"{words} {WRONG}") == ["refuted"]
 
@@ -105,6 +106,7 @@ def test_values_in_different_units_give_no_verdict(audit, value):
 
 
 @pytest.mark.parametrize("chain", [r"For $n=1,2,3$, \[ %s. \]", r"\[ %s \] for $1 \le n \le 3$."])
+@pytest.mark.sampled
 def test_a_range_in_the_sentence_bounds_a_chain(said, chain):
     text = chain % r"\lambda p_{n-1} = n\mu p_n" + r" With $a=\lambda/\mu$, \[ p_0 = %s \]"
     assert said(text % r"\frac{1}{1+a+a^2/2+a^3/6}", None) == ["proved"]
@@ -161,6 +163,7 @@ def test_a_side_that_is_zero_is_compared_in_special_cases_too(said):
 
 
 @pytest.mark.parametrize(("tie", "verdicts"), [("$p+q=1$", ["proved"]), (r"$q\,(=1-p)$", None)])
+@pytest.mark.sampled
 def test_chances_that_add_up_to_one_reconcile_the_balance_equations(said, tie, verdicts):
     text = r"\begin{align} \lambda \pi_0 &= \mu q \pi_1, \\ (\lambda+\mu)\pi_n &= \lambda \pi_{n-1}"
     text += rf"+ \mu q \pi_{{n+1}} + \mu p \pi_n, \quad n \ge 1 \end{{align}} where {tie}."
@@ -228,3 +231,33 @@ def test_new_values_end_an_example(said, values):
 def test_equations_across_cuts_among_those_of_states_are_not_refuted(said):
     text = r"\begin{align} \lambda p_0 &= \mu p_1 \\ \lambda p_1 &= \mu p_2 \\ (\lambda+\mu)p_n &="
     assert "refuted" not in said(text + r"\lambda p_{n-1} + \mu p_{n+1}, \quad n \ge 2 \end{align}", None)
+
+
+@pytest.mark.parametrize(
+    ("model", "text"),
+    [
+        ("M/M/c", r"In the M/M/c queue, \[ P(n=x) = \frac{(\lambda/\mu)^x}{x!} p_0, \quad x \ge 0 \]"),
+        ("M/M/1", r"\[ P(W>x) = e^{-(\mu-\lambda)\min(x,1)}, \quad x \ge 0 \]"),
+    ],
+)
+def test_a_free_letter_is_not_kept_below_one_unless_it_is_a_series_argument(said, model, text):
+    assert said(text, model) == ["refuted"]
+
+
+@pytest.mark.parametrize(("total", "verdict"), [(r"\lambda(1-p_K)", True), (r"\lambda", False)])
+def test_a_definition_in_a_sentence_keeps_its_exception(audit, total, verdict):
+    text = rf"The rate is $b_n=\lambda$ for $n<K$, and $b_K=0$. Then \[ \sum_{{n=0}}^K b_n p_n = {total} \]"
+    (claim,) = audit(text, model="M/M/1/K")["claims"]
+    assert claim["verdict"] in (("proved", "supported") if verdict else ("refuted",))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        r"$\lambda=1$ pro Minute und $\mu=80$ pro Stunde",
+        r"$\lambda=3$ kbit/s and $\mu=4$ Mbit/s",
+        r"$\lambda=3$k, $\mu=4000$",
+    ],
+)
+def test_units_in_other_languages_and_scales_give_no_verdict(said, values):
+    assert not said(rf"{values}: \[ L = 3 \]")

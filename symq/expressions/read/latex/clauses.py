@@ -156,6 +156,10 @@ def _listed(group: list[list[Node]]) -> list[Node]:
     return [*first, _sign("<=", place), *name, *upper]
 
 
+def _spelling(nodes: list[Node]) -> str:
+    return "".join(f"{node.text}({_spelling(node.children)})" for node in nodes)
+
+
 def cases(environment: Node) -> list[tuple[list[Node], list[Node] | None]]:
     """Each row's value and condition. None stands for "otherwise"."""
     nodes = environment.children
@@ -186,5 +190,7 @@ def cases(environment: Node) -> list[tuple[list[Node], list[Node] | None]]:
         joined = [
             node for c in clauses for node in (_sign("and", c[0].place), Node("group", "(", c[0].place, c))
         ]
+        if _spelling(joined[1:]) in (_spelling(earlier) for _, earlier in rows if earlier):
+            raise Mistake("two cases have the same condition", row[0].place)
         rows.append((trimmed(value), joined[1:]))
     return rows

@@ -75,7 +75,7 @@ class Chain:
     """Sides joined by relations. A `premise` stands before an arrow, and `premises` before this chain.
 
     `break_before` is what parts it from the row above, if that is only a line break and spacing. It is
-    `unsure` if one of its rows may continue another equation.
+    `unsure` if a row may continue another equation, or end in a remark.
     """
 
     sides: list[Side]
@@ -141,6 +141,7 @@ class _Segment:
 
     after: list[_Token]
     tokens: list[tuple[_Token, int]] = field(default_factory=list)
+    in_margin: bool = False  # its end stands apart, as a remark such as "times z" does
 
     def follows(self, *kinds: str) -> bool:
         return any(token.kind in kinds for token in self.after)
@@ -181,11 +182,20 @@ def _segments(text: str) -> list[_Segment]:
             parting and not (soft and (dangling or _joins(text, token, parting, segments[-1])))
         ):
             segments.append(_Segment(parting))
+        elif token.kind == "operator" and _is_margin(parting) and not dangling:
+            segments[-1].in_margin = True
         elif parting and last and dangling and token.text == last.text:
             segments[-1].tokens.pop(max(i for i, (t, _) in enumerate(segments[-1].tokens) if t is last))
         segments[-1].tokens.append((token, row))
         parting, last = [], token
     return [*segments, _Segment(parting)]
+
+
+def _is_margin(parting: list[_Token]) -> bool:
+    wide = sum(token.text == "&" for token in parting) > 1 or any(
+        token.text == r"\qquad" for token in parting
+    )
+    return wide and all(token.kind == "gap" for token in parting)
 
 
 def _joins(text: str, sign: _Token, parting: list[_Token], before: _Segment) -> bool:
@@ -239,7 +249,7 @@ class _Reader:
         if continues:
             chain = self.main if self.main and segment.follows("row") else self.chains[-1]
             chain.sides += sides[1:]
-            chain.unsure |= chain is not self.chains[-1] and not self.was_in_margin
+            chain.unsure |= segment.in_margin or (chain is not self.chains[-1] and not self.was_in_margin)
             self.open, self.targets = [chain], []
         elif (
             inner
@@ -265,7 +275,13 @@ class _Reader:
             leading = list(takewhile(lambda token: token.kind == "words", segment.after[::-1]))
             words = [w for w in _words(leading) if not (self.open or _LEAD_IN.fullmatch(w.lower()))]
             self.chains.append(
-                Chain(sides, words, premises=self.premises, break_before=parting, unsure=split)
+                Chain(
+                    sides,
+                    words,
+                    premises=self.premises,
+                    break_before=parting,
+                    unsure=split or segment.in_margin,
+                )
             )
             self.main = self.main if self.open or self.targets or self.in_margin else self.chains[-1]
             self.open, self.targets = [*self.open, self.chains[-1]], []

@@ -44,7 +44,8 @@ def guesses_in(link: Link, verdict: Verdict) -> list[str]:
     doubts += [f"{x} is taken to be any whole number" for x in sorted(survey.loose - setting.indices)]
     doubts += [f"the condition {to_text(c)} was not understood" for c in _unused_conditions(link, found)]
     for size in link.meanings.sizes():
-        if size.name in found.point and size.name not in setting.spelled:
+        named = size.name in setting.spelled or re.search(rf"M/\w+(?:/\w+)?/{size}\b", setting.prose.so_far)
+        if size.name in found.point and not named:
             doubts.append(f"the manuscript never names {size}, and may fix it or give it another letter")
     doubts += _other_readings(link)
     if "no real value" in found.claimed:

@@ -45,7 +45,7 @@ from symq.verify.statement import Statement
 from symq.verify.verdict import Counterexample, Verdict
 
 ALGEBRA, SCREEN, CONFIRM, REPAIR = range(4)  # how much work goes into a verdict
-_MIXED_UNITS = "its numbers are in different units of time, which symq does not convert"
+_MIXED_UNITS = "its numbers are in different units, which symq does not convert"
 _MOST_EXCUSES = 6
 _LARGEST_USUAL = 6  # a larger number in a formula was most likely a parameter's value
 Conditions = Sequence[sp.Basic]
@@ -65,7 +65,7 @@ class Link:
         self.names = Names(None, ()) if before.is_number and after.is_number else names
         self.meanings = self.names.meanings
         self.survey = self.meanings.survey(sp.Tuple(before.value, *after.readings[0].branches))
-        self.own, self.bounds = self.names.symbols(self.survey.letters)
+        self.own, self.bounds = self.names.symbols(self.survey)
         self.guesses = [guess for side in (before, after) for guess in side.readings[0].guesses]
 
     def verdict(self) -> Verdict:
@@ -134,7 +134,12 @@ class Link:
             verdict,
             counterexample=verdict.counterexample and self._as_printed(verdict.counterexample),
             detail="; ".join(filter(None, [verdict.detail, *renamed])),
-            narrowed=(*given, *bounds, *map(to_text, more)),
+            narrowed=(
+                *given,
+                *bounds,
+                *(to_text(x) for x in self.bounds if x.lhs.name != "z"),
+                *map(to_text, more),
+            ),
         )
 
     def _as_printed(self, found: Counterexample) -> Counterexample:
@@ -171,7 +176,7 @@ class Link:
             self.own |= {name: symbols.get(name, sp.Symbol(name, positive=True)) for name in needs}
             for more in [[], *([condition] for condition in self.usable(self.setting.nearby)[:3])]:
                 if verdict := self.holding(more):
-                    return self._noted(verdict, f"checked as algebra, for any {', '.join(needs)}")
+                    return self._noted(verdict, f"checked as algebra, for any positive {', '.join(needs)}")
         raise Unchecked(f"no meaning is known for {', '.join(needs)}", needs)
 
     def _judged(self) -> Verdict:

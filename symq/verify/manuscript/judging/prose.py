@@ -60,10 +60,16 @@ _CHANGE = _words(
     r"\b(?:halv\w+|half|doubl\w+|twice|tripl\w+|increas\w+|decreas\w+|reduc\w+|rais\w+|lower\w*|rises?|drops?"
     r"|add\w*|another|second \w+|extra|faster|slower|instead|replac\w+|upgrad\w+|hir\w+)\b"
 )
-_TIME_UNIT = _words(
-    r"\b(hour|hr|minute|min|sec|day|week|month|year)s?\b|(?:\bper |/)(s)econd|\b(s)econds|/\s*(h|s)\b"
-)
-_SCALED = re.compile(r"\b(?:[kMGm]?(?:Hz|pps|bps)|thousand|million)\b")
+_TIME_UNITS = {
+    "second": r"\b(?:secs?|seconds|se[ck]und\w+|seg(?:undos?)?|secondes?|detik|секунд\w*)\b"
+    r"|(?:\bper |/)second|/\s*s\b|秒|초",
+    "minute": r"\b(?:mins?|minut\w*|menit|минут\w*)\b|分[钟鐘間]|[/每毎]分|분",
+    "hour": r"\b(?:hours?|hrs?|stunden?|heures?|horas?|godzin\w*|jam|час\w{0,2})\b"
+    r"|/\s*h\b|小[时時]|[/毎]時|시간",
+    "day": r"\b(?:days?|tage?n?|jours?|d[ií]as?)\b",
+    **{unit: rf"\b{unit}s?\b" for unit in ("week", "month", "year")},
+}
+_SCALE = re.compile(r"^[kMG]\b|\b(?:[kMGm](?:Hz|pps|bps|bits?|[bB]\b)|thousand|million)")
 _FOREIGN_IF = _words(
     r"\b(?:si|se|cuando|quando|quand|lorsqu\w*|wenn|falls|cas[oi]?|(?:Grenz|Spezial|Sonder)?fall|supo\w+|supposons|angenommen|als|jeśli"
     r"|если|когда|пусть|случа\w+)\b|当|如果|若|假[设設]|とき|場合|なら|仮定|경우|때|가정"
@@ -128,10 +134,16 @@ def in_brackets(prose: Prose) -> bool:
 
 
 def time_units(text: str) -> list[str]:
-    """Those that the text names, each once, and any such as kHz first."""
-    found = (next(filter(None, unit.groups())).lower() for unit in _TIME_UNIT.finditer(text))
-    units = ("mo" if unit.startswith("mo") else unit[0] for unit in found)
-    return list(dict.fromkeys([*_SCALED.findall(text), *units]))
+    """Those that the text names, in its order."""
+    found = {
+        x.start(): unit for unit, words in _TIME_UNITS.items() if (x := re.search(words, text, re.IGNORECASE))
+    }
+    return [found[place] for place in sorted(found)]
+
+
+def scale_of(text: str) -> str:
+    """A multiple, as in kHz or "thousand", in the words that follow a number."""
+    return found[0] if (found := _SCALE.search(text)) else ""
 
 
 def changes_a_value(prose: Prose) -> str | None:

@@ -34,7 +34,8 @@ def mark_cut_sides(chains: Mapping[Passage, Sequence[Chain]]) -> None:
         if first.kind == second.kind == "display" and chains[first] and chains[second]:
             above, below = chains[first][-1], chains[second][0]
             adjacent = _NO_PROSE.fullmatch(second.prose.lead) and not _PUNCTUATED.search(first.text[-200:])
-            if _operator_joins(above, below) or (adjacent and _is_piece(above, below)):
+            between = re.fullmatch(rf"\s*(?:[-−]|{_OPERATOR})\s*", second.prose.lead)
+            if between or _operator_joins(above, below) or (adjacent and _is_piece(above, below)):
                 _cut(first, above, second, below)
 
 

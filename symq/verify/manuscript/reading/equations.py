@@ -28,7 +28,8 @@ _ORDERS = {
 }
 RELATIONS = ("≈", "=", *_ORDERS)
 # A middle side that ends in a space and a lone name may be the end of one equation and the start of the next.
-_RUN_ON = re.compile(r"(\\[ ;:]|~|,(?<!\\,)|\\q?quad|\n)\s*\\?[A-Za-z]+(_\S+)?$|[_^]$")
+_RUN_ON = re.compile(r"(\\[ ;:]|~|,(?<!\\,)|\\q?quad|\n|\.\s)\s*\\?[A-Za-z]+(_\S+)?$|[_^]$")
+_UNFINISHED = re.compile(r"=[\s&]*\\\\[\s&]*\\?[A-Za-z]+(_\S+?)?[\s&]*=")
 _SIGNS = {word: sign for sign, words in _ORDERS.items() for word in words.split()}
 
 
@@ -74,6 +75,7 @@ class Equation:
     unread: list[str] = field(default_factory=list)
     governing: list[sp.Basic] = field(default_factory=list)
     ranges: list[sp.Basic] = field(default_factory=list)
+    completes: bool = False  # with others in its sentence, it defines one name for all its indices
 
     @property
     def inline(self) -> bool:
@@ -129,10 +131,11 @@ def equations_of(passage: Passage, chains: list[Chain], role: Role) -> Iterator[
                 equation.conditions += read_conditions(text, role)
             except SymqError:
                 equation.unread.append(f"the condition {text[:60]} was not read")
-        if any(_RUN_ON.search(side.text) for side in chain.sides[1:-1]):
+        unfinished = chain.sides[2:] and _UNFINISHED.search(passage.text)
+        if unfinished or any(_RUN_ON.search(side.text) for side in chain.sides[1:-1]):
             equation.doubts.append("two equations may have run together")
         if chain.unsure or "intertext" in passage.text[chain.sides[0].row : chain.sides[-1].row]:
-            equation.doubts.append("a row may continue another equation, or follow a step told in words")
+            equation.doubts.append("a part of it may be a remark, or belong to another equation")
         restricting = (w for w in chain.words if NEGATING.search(w) or _RESTRICTING.search(w))
         equation.doubts += [f"the words {words[:60]!r} may restrict it" for words in restricting]
         yield equation

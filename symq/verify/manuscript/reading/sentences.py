@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import sympy as sp
 
 from symq.errors import SymqError
+from symq.expressions.read.indexed import parts_of
 from symq.verify.inputs.pasted import Role
 from symq.verify.inputs.patterns import INDEX_LETTERS
 from symq.verify.manuscript.reading.equations import Equation, read_conditions
@@ -32,13 +33,30 @@ def with_sentences(equations: dict[Passage, list[Equation]], role: Role) -> dict
         lead, kinds = second.prose.lead, (first.kind, second.kind)
         if kinds == ("inline", "inline") and _denotes(first, second):
             _join(equations[first], equations[second])
-        elif kinds == ("display", "inline") and first.prose.goes_on and _RANGE_FOLLOWS.fullmatch(lead):
+        elif kinds[1] == "inline" and first.prose.goes_on and _RANGE_FOLLOWS.fullmatch(lead):
             # In "for n = 0, A, for n > 0, B" each range leads.
-            if not any(equation.governing for equation in equations[first]):
+            states = any(side.relation == "=" for equation in equations[first] for side in equation.sides)
+            if (states or first.kind == "display") and not any(e.governing for e in equations[first]):
                 _give_range(equations[first], taken := second, role)
         elif kinds == ("inline", "display") and first is not taken and _leads_to(first, second):
             _give_range(equations[second], first, role)
+    for _, sentence in groupby((e for own in equations.values() for e in own if e.inline), _sentence):
+        _mark_exceptions(list(sentence))
     return equations
+
+
+def _sentence(equation: Equation) -> int:
+    return equation.passage.sentence
+
+
+def _mark_exceptions(equations: list[Equation]) -> None:
+    """In "b_n = lambda for n < K, and b_K = 0", the number is a part of the definition."""
+    heads = [
+        parts.head if (parts := parts_of(e.sides[0].name)) and parts.subscript else None for e in equations
+    ]
+    ranged = {head for head, equation in zip(heads, equations, strict=True) if head and equation.ranges}
+    for head, equation in zip(heads, equations, strict=True):
+        equation.completes = head in ranged and heads.count(head) > 1
 
 
 def _leads_to(inline: Passage, display: Passage) -> bool:
