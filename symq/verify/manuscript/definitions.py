@@ -25,10 +25,14 @@ NEAR = 1  # paragraphs
 _DEEPEST_LOAN = 3  # a borrowed definition may need another
 _ANEW = (  # the words before and after a name that is given a new meaning
     (re.compile(r"\b[Ll]et\s*$"), re.compile(r"\s*(?:be|denote) (?:an?|any|some)\b")),
-    (re.compile(r"\b(?:[Nn]ow(?: on)?|[Hh]enceforth)(?:,| let)*\s*$"), re.compile(r"\s*(?:be|denote|stand)")),
+    (
+        re.compile(r"\b(?:[Nn]ow(?: on)?|[Hh]enceforth|what follows|[Bb]elow)(?:,| let)*\s*$"),
+        re.compile(r"\s*(?:be|denote|stand)"),
+    ),
 )
 _SETTING = re.compile(r"\b(?:for|with|when|if|at|take|let)\s*$", re.IGNORECASE)
 _NUMBERS = re.compile(r"[\d\s.,()/]+")
+_IN_WORDS = re.compile(r"\s*(?:=|(?:\w+ ){0,3}(?:to|is|equals|by)\b)\s*\$?\d")
 _MORE_NUMBERS = re.compile(r"\s*(?:,|or|and)\s*\$?[\d.]+\$")
 
 
@@ -154,15 +158,13 @@ class Definitions:
 
     def drop_values(self, equation: Equation) -> None:
         """After numbers in a form that is not read, such as 1/mu = 0.25, the old ones are no longer meant."""
-        left, *others = equation.sides
-        if (
-            others
-            and not left.name
-            and _SETTING.search(equation.passage.prose.lead)
-            and _NUMBERS.fullmatch(others[-1].text)
-        ):
-            named = set(re.findall(r"[A-Za-z]+", left.text))
-            self.values = {name: value for name, value in self.values.items() if name not in named}
+        (left, *others), prose = equation.sides, equation.passage.prose
+        if others:
+            unread = not left.name and _SETTING.search(prose.lead) and _NUMBERS.fullmatch(others[-1].text)
+        else:
+            unread = bool(left.name) and _IN_WORDS.match(prose.text, prose.end)
+        named = set(re.findall(r"[A-Za-z]+", left.text)) if unread else set()
+        self.values = {name: value for name, value in self.values.items() if name not in named}
 
     def take_value(self, equation: Equation, left: Side, right: Side) -> bool:
         """Keep a number given to a parameter. One for rho is a result if lambda and mu have theirs."""

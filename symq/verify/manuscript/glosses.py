@@ -28,16 +28,21 @@ _WAITING = (
     r".*\b(?:in (?:the )?(?:queue|line|buffer|waiting room)|(?:number|customers) waiting"
     r"|before (?:\w+ ){0,3}serv|excluding|not count)"
 )
+_STAYING = rf"{_IS}(?!.*\b(?:wait\w*|queue|line|not|excluding)\b).*\b(?:in the system|sojourn|including)\b"
+_UNSERVED = re.compile(r"\b(?:excluding|not counting|before) (?:\w+ ){0,3}service\b[^$]*$")
 _MEAN = rf"{_IS}(?!.*\b(?:rate|per)\b) the (?:mean|average|expected)"
 _BESIDES = r" waiting (?:place|space|position)|.*\b(?:in addition to|excluding|not counting)\b"
 # A name, the words before and after it that belie the model's meaning, and what the author then means.
 _OTHER_SENSES = (
     ("W", "", _WAITING, "Wq"),
     ("L", "", _WAITING, "Lq"),
+    ("Wq", "", _STAYING, "W"),
+    ("Lq", "", _STAYING, "L"),
     ("K", "", _BESIDES, "K-c"),
     ("K", "", _BESIDES, "K-1"),
     ("mu", "", rf"{_MEAN} (?:service|holding) (?:time|duration)", "1/mu"),
     ("mu", r"\b(?:with mean|mean service time)", "", "1/mu"),
+    ("mu", r"\b(?:total|combined|overall) (?:service )?rate", "", "c*mu"),
     ("mu", r"\barriv\w+ (?:at |with )?rate", "", "lambda"),
     ("lambda", "", rf"{_MEAN} (?:inter-?arrival|time between)", "1/lambda"),
     ("lambda", r"\bserv\w+ (?:at |with )?rate", "", "mu"),
@@ -51,6 +56,7 @@ class Glosses:
         self.base = base
         self._clashes: dict[str, str] = {}
         self._confirmed: set[str] = set()
+        self._taken: dict[str, None] = {}
         self._settled: dict[str, int] = {}  # the line on which a measure was given its right closed form
         self._chosen = {_family(symbol.name) for condition in base.where for symbol in condition.free_symbols}
 
@@ -97,8 +103,11 @@ class Glosses:
     def weighed(self, verdict: Verdict, link: Link) -> Verdict:
         """The verdict on a link, with what is known of the names that it takes from the model."""
         used = [*link.survey.measures, *sorted(link.survey.parameters)]
+        own = (name for name in link.survey.measures if _family(name) not in self._chosen)
+        self._taken |= dict.fromkeys(filter(None, (self._reading(name, link) for name in own)))
         clashes = (self._clashes.get(_family(name)) or _other_rate(name, link) for name in used)
-        if verdict.verdict != "undecided" and (clash := next(filter(None, clashes), None)):
+        clash = next(filter(None, clashes), None) or self._introduced_otherwise(link)
+        if clash and verdict.verdict != "undecided":
             detail = f"it {'holds' if verdict else 'fails'} as read, but {clash}"
             return Verdict("undecided", verdict.basis, verdict.read_as, detail=detail, in_latex=True)
         if verdict.verdict == "refuted" and link.survey.measures:
@@ -110,6 +119,18 @@ class Glosses:
             ):
                 self._settled.setdefault(link.before.name, link.after.place.line)
         return verdict
+
+    def _introduced_otherwise(self, link: Link) -> str | None:
+        name, words = link.before.name, _UNSERVED.search(link.setting.prose.opening)
+        if words and name in ("W", "L") and name in link.survey.measures and name not in self._chosen:
+            return f"its sentence leaves service out, which --where {name}={name}q would say"
+        return None
+
+    @property
+    def summary(self) -> list[str]:
+        """A note on the meanings of the model's measures on which the verdicts rest."""
+        readings = ", ".join(self._taken)
+        return [f"the manuscript's names are read as the model has them: {readings}"] * bool(readings)
 
     def _granted(self, link: Link, used: Sequence[str]) -> Iterator[str]:
         """What a refutation takes for granted."""

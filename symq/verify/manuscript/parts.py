@@ -87,6 +87,7 @@ class PartAudit:
             if passage.kind == "inline" and not found and any(map(_states_a_result, self.of[passage])):
                 skipped.append(passage.place())
             yield passage, found
+        self.notes += walk.glosses.summary
         for file, places in groupby(skipped, key=lambda place: place.file):
             lines = ", ".join(dict.fromkeys(str(place.line) for place in places))
             self.notes.append(f"equations inside sentences are not checked: in {file}, on line {lines}")

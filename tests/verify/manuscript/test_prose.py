@@ -32,6 +32,8 @@ WRONG = r"\[ L = \frac{\rho}{1+\rho} \]"
         ("M/M/1", r"We choose $\mu$ so that the target is met: \[ W_q = 1/\mu \]"),
         ("M/M/1", r"The two agree, \[ W_q = 1/\mu. \] Hence $\rho = 1/2$."),
         ("M/M/1/K", r"One more place gives \[ p_0(K+1) = \frac{1-\rho}{1-\rho^{K+2}} \]"),
+        ("M/M/1", r"If $L=4$, then \[ W = 4/\lambda \]"),
+        ("M/M/1", r"Up to a normalising constant, \[ p_n = \rho^n \]"),
         ("M/M/c", r"The mean wait is \[ W^c = L_q/\lambda \]"),
         ("M/M/1", r"A has $\lambda=1$, $\mu=2$; B has $\lambda=2$, $\mu=3$. For A, \[ L = 1 \]"),
     ],
@@ -137,6 +139,9 @@ def test_a_random_variable_in_a_subscript_is_a_label(said):
     [
         ("M/M/c", r"Generalising the result for $c=1$, we obtain \[ p_0 = 1 - \lambda/\mu \]"),
         ("M/M/c", r"The case $c=1$ is classical, and for more servers \[ p_0 = 1 - \lambda/\mu \]"),
+        ("M/M/1", r"Let $L_q$ denote the number in the system. Then \[ L_q = \rho^2/(1-\rho) \]"),
+        ("M/M/1", r"The wait, excluding service, is \[ W = 1/(\mu-\lambda) \]"),
+        ("M/M/c", r"The servers have a total rate $\mu$. \[ L = L_q + \lambda/\mu \]"),
         ("M/M/1/K", r"There are $K$ waiting places. \[ p_0 = \frac{1-\rho}{1-\rho^{K+1}} \]"),
         ("M/M/1", r"Let $x=\mu-\lambda$. Now let $x>0$ be a time. \[ P(W>x) = e^{-x^2} \]"),
     ],
@@ -220,7 +225,7 @@ def test_an_equation_is_not_proved_for_a_case_that_it_does_not_cover(said, model
     assert "proved" not in said(text, model)
 
 
-@pytest.mark.parametrize("values", [r"$(\lambda,\mu)=(1,2)$", r"$1/\mu=0.25$", r"$\rho=0.5$"])
+@pytest.mark.parametrize("values", [r"$(\lambda,\mu)=(1,2)$", r"$1/\mu=0.25$", r"$\rho=0.5$", r"$\mu$ = 4"])
 @pytest.mark.sampled
 def test_new_values_end_an_example(said, values):
     first = r"With $\lambda=2$ and $\mu=3$, \[ L = 2. \]"
@@ -261,3 +266,8 @@ def test_a_definition_in_a_sentence_keeps_its_exception(audit, total, verdict):
 )
 def test_units_in_other_languages_and_scales_give_no_verdict(said, values):
     assert not said(rf"{values}: \[ L = 3 \]")
+
+
+def test_an_audit_says_what_it_took_the_models_names_for(audit):
+    (note,) = audit(r"\[ W = 1/(\mu-\lambda) \]", model="M/M/1")["notes"]
+    assert "W as the mean time in the system" in note

@@ -210,7 +210,7 @@ def _head(cursor: Cursor, inside: bool) -> tuple[str, bool]:
     if node.kind == "text":
         if inside:
             return {"and": "&", "or": "|", "not": "!"}.get(node.text, node.text.replace(" ", "_")), False
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", node.text):
+        if not re.fullmatch(r"(?!unless$|except$)[A-Za-z][A-Za-z0-9_]*", node.text):
             raise Mistake("this text is no part of a formula", node.place)
         return canonical(node.text), True
     if node.kind == "letters" and not (inside and (len(node.text) > 2 or is_word(node.text, cursor, True))):

@@ -34,7 +34,8 @@ _FILLING = _words(
 )
 _REGIME = _words(
     r"\b(?:(?:heavy|light)[- ](?:traffic|load)|asymptotic\w*|regime|approximat\w+|roughly"
-    r"|(?:first|second|third|leading|lowest)[- ]order|in the limit|special case)\b"
+    r"|(?:first|second|third|leading|lowest)[- ]order|in the limit|special case"
+    r"|up to a (?:\w+ )?(?:constant|factor)|unnormali[sz]ed)\b"
 )
 EXCLUDING = _words(
     rf"\b(?:other than|apart from|but for|otherwise|else)\b|{NEGATING.pattern.replace('|not|non|', '|')}"
