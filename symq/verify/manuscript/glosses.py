@@ -146,10 +146,10 @@ class Glosses:
         model = self.base.model
         if model is None or "[" in name:
             return None
-        if link.meanings.varying.kind(name) == "probability":
-            return f"{_family(name)}n as the long-run probability of the state n"
         if measure := link.meanings.measure_named(name):
             return f"{name} as {model.measure(measure).meaning}"
+        if link.meanings.varying.kind(name) == "probability":
+            return f"{_family(name)}n as the long-run probability of the state n"
         return next((f"{name} as {p.meaning}" for p in model.family.parameters if p.name == name), None)
 
 
