@@ -13,6 +13,7 @@ from symq.expressions.functions import Root
 from symq.expressions.read.formulas import Formula
 from symq.models.optimise.objective import Objective
 from symq.models.optimise.optimum import Optimum, in_closed_form, in_numbers
+from symq.models.user.declared import Declared
 from symq.numerics.digits import as_ball, as_estimate
 from symq.numerics.points import Point
 from symq.numerics.results import Computed
@@ -106,6 +107,7 @@ def judge_optimum(judge: Judge, objective: Objective, claim: Formula) -> Verdict
     closed = notation.clock.attempt(lambda: _closed_form(objective), 0.4)
     truth = closed.at[x.name] if closed else sp.Dummy(x.name, real=True)
     if closed is None:
+        notation.searched.add(x)
         notation.oracles[truth] = _Optimiser(objective.model, objective.text, objective=objective)
     domain = [condition for condition in limits if not condition.has(x)] + [
         *(closed.conditions if closed else ())
@@ -122,7 +124,11 @@ def judge_optimum(judge: Judge, objective: Objective, claim: Formula) -> Verdict
         shared = notation.oracles, notation.pinned, judge.tolerance
         return Best(value, "==", truth, domain, [truth], *shared, objective=objective)
 
-    return judge._either(claim.branches, stated, claim.approximate, shifts_of(claim))
+    verdict = judge._either(claim.branches, stated, claim.approximate, shifts_of(claim))
+    # A declared chain may take the size 0 as a value, though not as a symbol.
+    if x.is_integer and x.is_positive and isinstance(objective.model.family, Declared):
+        return replace(verdict, narrowed=(*verdict.narrowed, f"{x} >= 1"))
+    return verdict
 
 
 def _closed_form(objective: Objective) -> Optimum | None:

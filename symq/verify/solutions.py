@@ -144,6 +144,7 @@ def solution(notation: Notation, problem: Problem, claim: sp.Expr) -> Solution:
     closed = notation.clock.attempt(lambda: _closed_form(problem), 0.3)
     truth, reach = closed or (sp.Dummy(x.name, real=True), [])
     if closed is None:
+        notation.searched.add(x)
         notation.oracles[truth] = _Solver(problem.model, problem.measure, problem.method, problem=problem)
     domain = [condition for condition in limits if not condition.has(x)] + reach
     domain += [substituted(condition, {x: truth}) for condition in users]

@@ -20,7 +20,7 @@ def test_a_search_tries_the_sizes_that_the_formula_leaves_out():
 def test_an_optimum_at_the_least_threshold_is_found_and_proved():
     queue = symq.model(births().transition(2, n="n - 1", when="n >= N"))  # E[n] = N
     assert queue.optimise("E[n]", "N").at["N"].value == "1"
-    assert queue.check("E[n]", "1", target="min", unknown="N").verdict == "proved"
+    assert str(queue.check("E[n]", "1", target="min", unknown="N")).startswith("proved (exact) where N >= 1")
     assert queue.check("E[n]", "2", target="min", unknown="N").verdict == "refuted"
 
 

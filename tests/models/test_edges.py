@@ -225,3 +225,12 @@ def test_the_chances_of_a_draw_sum_to_one_throughout_the_domain():
 def test_a_mean_that_diverges_has_no_formula():
     with pytest.raises(symq.SymqError, match="may be infinite"):
         symq.model("G/M/1", arrival="erlang(2, mean=1)", mu=2).formula("E[3^n]")
+
+
+def test_a_tail_that_is_level_in_a_rare_phase_is_followed_or_refused():
+    chain = symq.Chain(n=(0, None), j=(0, 1)).transition("1 + 2*j", n="n + 1")
+    chain.transition("2 + j*n/100", n="n - 1", when="n > 0")
+    chain.transition("10^(-20)", j=1, when="j = 0").transition("10^(-4)", j=0, when="j = 1")
+    # In the rare phase, which has the share 1e-16, n stays near 100.
+    found = symq.model(chain).evaluate("E[j*n]", method="numeric", digits=2)
+    assert float(found) == pytest.approx(1e-14, rel=0.05, abs=0)

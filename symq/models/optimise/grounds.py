@@ -34,9 +34,10 @@ def why_best(objective: Objective, search: Search, least: Least) -> str | None:
         return f"algebra shows that no {x} in its range is better" if _no_better(objective, least) else None
     untried = next(n for n in count(int(low.ceil())) if fmpq(n) not in search.seen)
     if high is not None and untried > high:
-        return f"every admissible {x} was tried"
+        return f"every admissible {x} was tried, from {low.ceil()} on"
     if _no_better(objective, least, x >= untried):
-        return f"every admissible {x} up to {untried - 1} was tried, and by algebra none beyond is better"
+        tried = f"from {low.ceil()} to {untried - 1}"
+        return f"every admissible {x} {tried} was tried, and by algebra none beyond is better"
     inside = [y for y in (least.place - 1, least.place + 1) if y > low and (high is None or y < high)]
     covered = objective.curve.covers([*objective.plain_relations, x >= untried]) or not objective.assumed
     if covered and all(search.seen.get(y) is not None for y in inside):

@@ -70,6 +70,7 @@ class Notation:
         self._named: set[sp.Symbol] = set()
         self.readings: dict[str, None] = {}
         self.own = dict(own or {})
+        self.searched: set[sp.Symbol] = set()  # unknowns that are found by trying their values
         self.varying = Varying(self)
         self.pinned: dict[sp.Symbol, sp.Expr] = {}
         if model is not None:
@@ -433,6 +434,7 @@ class Notation:
                 taken += self.model.assumed(*key) if self.model else []
         stated = [relation for relation in self.domain() if relation not in taken] if taken else []
         stated += [self.resolve(condition) for condition in self.narrowing] if taken else []
+        taken = [r for r in taken if not r.free_symbols & self.searched]
         return [r for r in dict.fromkeys(taken) if not prove(r.lhs, r.rel_op, r.rhs, stated)]
 
 

@@ -28,6 +28,7 @@ from symq.errors import InputError, LimitError
 from symq.numerics.markov.sparse import stationary_vector
 
 RIM = 0.75  # the depth beyond which a state counts as part of the tail
+FALLING = 2.5  # the outer half of a window over its outer quarter; a level tail gives 2
 _SAFETY = 10
 
 
@@ -78,6 +79,19 @@ class Solution:
     def beyond(self, depth: float) -> Any:
         """For each unbounded variable, the probability that it lies deeper in the window than this."""
         return self.shares @ (self.depth > depth)
+
+    def is_level(self) -> Any:
+        """For each unbounded variable, whether its tail fails to fall: as a whole, or in some rare phase."""
+        level = FALLING * self.beyond(RIM) > self.beyond(0.5) + 1e-280
+        bounded = [i for i, x in enumerate(self.chain.state) if x not in self.chain.unbounded]
+        if not bounded or self.chain.timers or self.chain.draws:  # those leave their rarest jumps out
+            return level
+        phase = np.unique(self.states[:, bounded], axis=0, return_inverse=True)[1].ravel()
+        for i, depth in enumerate(self.depth.T):
+            outer, inner = (np.bincount(phase, self.shares * (depth > x)) for x in (RIM, 0.5))
+            noise = 100 * np.bincount(phase, self.errors * (depth > 0.5)) + 1e-280
+            level[i] |= ((FALLING * outer > inner + noise) & (inner > outer)).any()
+        return level
 
     def tally(self, reward: sp.Expr) -> Tally:
         """A reward may be 0 throughout the window and large beyond it, so the tails weigh a bound on it."""

@@ -36,7 +36,6 @@ HOPELESS_BOX = 60_000  # beyond it, a window is widened only where its tails are
 LIGHT_BOX = 15_000
 MAX_BALL_WORK, QUICK_BALL_WORK = 40_000_000, 300_000
 WANTED, ACCEPTED = 1e-12, 1e-5  # the tails' share of a mean
-FALLING = 2.5  # the outer half of a window over its outer quarter; a level tail gives 2
 UNKNOWN = (
     "stability is unknown: the numbers settle as more states are kept, but a chain that is unstable only far "
     "from its start would give such numbers too"
@@ -143,7 +142,7 @@ class Truncated(Solver):
                 continue
             tallies, failure = [*map(solution.tally, rewards)], None
             # However light a tail is, one that does not fall may lead to most of the distribution.
-            level = FALLING * solution.beyond(0.75) > solution.beyond(0.5) + 1e-280
+            level = solution.is_level()
             found = None if level.any() else (reach, solution, tallies)
             # A reward that is 0 in all the states seen is held to the weight of the tail itself.
             excess = [max(t.tails[i] / (t.size or 1e-3) for t in tallies) / WANTED for i in range(len(reach))]
