@@ -94,10 +94,9 @@ class Built(Declared):
 
     def conditions(self) -> Sequence[Condition]:
         own = self._requirements()
-        # A solver no longer sees the distributions that were written out as plain moves.
-        own += (
-            c for c in of_laws(self.described) if c.relation.free_symbols and c.relation.doit() != sp.true
-        )
+        # Once chances are written out as moves, a solver sees that they are positive, but not their sum.
+        sums = (c for c in of_laws(self.described) if c.op == "==" and c.relation.free_symbols)
+        own += (c for c in sums if sp.expand(c.left - c.right) != 0)
         # Where one fails, the chain may make no sense to a solver.
         return own if any(not c.relation.free_symbols for c in own) else [*own, *super().conditions()]
 
