@@ -63,7 +63,7 @@ def _leading_number(node: Any) -> str:
     return str(node.children[0]) if node.data == "number" else ""
 
 
-def _refuse_ambiguity(before: Factor, here: Factor) -> None:
+def _refuse_ambiguity(before: Factor, here: Factor, last: bool) -> None:
     """Judge two factors that have no sign between them."""
     number = _leading_number(here.node)
     lost_subscript = before.node.data == "name" and (here.node.data == "number" or number in ("0", "1"))
@@ -79,8 +79,11 @@ def _refuse_ambiguity(before: Factor, here: Factor) -> None:
         ):
             raise Mistake("ambiguous: is this factor in the exponent? Add brackets", here.place)
     inside = here.node.children if here.node.data == "group" else []
+    if len(inside) != 3 or inside[0] != "(" or kind(inside[1]) != "number":
+        return
     worked = before.node.data == "number" or (current() is not None and before.node.data != "name")
-    if len(inside) == 3 and inside[0] == "(" and kind(inside[1]) == "number" and not worked:
+    symbolic = getattr(before.value, "free_symbols", None)
+    if not worked or (last and symbolic and not _leading_number(inside[1]).startswith(("0", "."))):
         raise Mistake("ambiguous: a factor, or the equation's number? Write * or remove it", here.place)
 
 
@@ -136,7 +139,7 @@ def _under_slashes(factors: list[Factor]) -> list[Factor]:
                 refusal = "ambiguous: is this factor above or below the slash? Write a/(b c) or (a/b) c"
                 joint = "" if takes_second(here.place, *readings, refusal) else "/"
             if DOTS not in (before.value, here.value):
-                _refuse_ambiguity(before, here)
+                _refuse_ambiguity(before, here, here is factors[-1])
         settled.append(replace(here, joint=here.joint or joint))
     return settled
 

@@ -111,6 +111,18 @@ def test_an_event_on_the_left_is_judged_as_written():
         symq.model("M/M/1").check("P[n=k]", claim)
 
 
+@pytest.mark.parametrize("gap", ["", " ", "  "])
+@pytest.mark.parametrize("text", [r"\frac{\rho}{1-\rho}%s(2.14)", r"L = \frac{\rho}{2(1-\rho)}%s(2)"])
+def test_a_last_number_that_is_not_set_off_is_neither_a_factor_nor_dropped(text, gap):
+    with pytest.raises(InputError, match="a factor, or the equation's number"):
+        symq.model("M/M/1").check("L", text % gap)
+
+
+@pytest.mark.parametrize("text", [r"\frac{2\rho}{1-\rho}(0.5)", r"\frac{\rho}{2}(2)\frac{1}{1-\rho}"])
+def test_a_number_that_can_be_no_equations_is_a_factor(text):
+    assert symq.model("M/M/1").check("L", text).verdict == "proved"
+
+
 def test_sigma_is_no_label_for_a_variance():
     queue, root = symq.model("M/M/1"), r"\sigma = \frac{\sqrt\rho}{1-\rho}"
     with pytest.raises(InputError, match="standard deviation"):

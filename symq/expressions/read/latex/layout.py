@@ -37,7 +37,7 @@ _RECURRING = re.compile(
     r"(?:\\(?:overline|bar|dot)\s*\{(?P<over>\d{1,30})\}|(?<=\.)\((?P<round>\d{1,30})\))"
 )
 _NUMBERED = re.compile(  # an equation's number, set off by hand
-    r"(?<=[\w})\]!])(?<!\\cdot)(?<!\\times)[,.]?\s?(?:(?:\\[ ;:]|~|\s\s)[\s~\\;:]*|[-–—.]{3,}\s*)"
+    r"(?<=[\w})\]!])(?<!\\cdot)(?<!\\times)[,.]?\s?(?:(?:\\[ ;:]|~| {4})[\s~\\;:]*|[-–—.]{3,}\s*)"
     r"\(\d{1,3}(?:\.\d{1,3})?[a-z]?\)\s*(?=(?:\\,)?$)"
 )
 _SHAPES = {"mathcal": "cal", "mathbf": "bold", "boldsymbol": "bold", "bm": "bold"}
