@@ -8,7 +8,7 @@ meanings it rests on, unless the equations above it have borne them out.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from symq.expressions.read.indexed import parts_of
@@ -104,7 +104,7 @@ class Glosses:
         """The verdict on a link, with what is known of the names that it takes from the model."""
         used = [*link.survey.measures, *sorted(link.survey.parameters)]
         own = (name for name in link.survey.measures if _family(name) not in self._chosen)
-        self._taken |= dict.fromkeys(filter(None, (self._reading(name, link) for name in own)))
+        self._taken |= self._readings(own, link)
         clashes = (self._clashes.get(_family(name)) or _other_rate(name, link) for name in used)
         clash = next(filter(None, clashes), None) or self._introduced_otherwise(link)
         if clash and verdict.verdict != "undecided":
@@ -138,9 +138,12 @@ class Glosses:
         if name in self._settled and link.setting.prose.lead.strip() and not link.after.is_number:
             yield f"{name} was right at line {self._settled[name]}; see whether the model has changed since"
         new = [name for name in used if _family(name) not in self._confirmed | self._chosen]
-        readings = ", ".join(dict.fromkeys(filter(None, (self._reading(name, link) for name in new))))
+        readings = ", ".join(self._readings(new, link))
         if readings and model is not None:
             yield f"it is read for {model.name} with {readings}, which no equation above it confirms"
+
+    def _readings(self, names: Iterable[str], link: Link) -> dict[str, None]:
+        return dict.fromkeys(filter(None, (self._reading(name, link) for name in names)))
 
     def _reading(self, name: str, link: Link) -> str | None:
         model = self.base.model

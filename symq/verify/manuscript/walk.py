@@ -62,9 +62,7 @@ class Walk:
         )
         self._earlier = list({e.sides[0].name: e for e in earlier if e.sides[1:]}.values())
         read = [side.value for equation in equations for side in equation.sides if side.readings]
-        read += [
-            condition for equation in equations for condition in (*equation.conditions, *equation.ranges)
-        ]
+        read += [condition for equation in equations for condition in equation.stated]
         written = {symbol.name for value in (*read, *names.where) for symbol in value.free_symbols}
         inner = (letters_of(name) for name in written if names.meanings.varying.kind(name))
         self.usual = replace(usual, spelled=frozenset(written.union(*inner)))
@@ -178,7 +176,7 @@ class Walk:
         offers = filter(None, map(self.known.offered, after))
         return replace(
             self.setting(equation.passage),
-            conditions=[*equation.conditions, *equation.ranges],
+            conditions=equation.stated,
             governing=[c for c in equation.governing if c not in equation.ranges],
             remote=remote,
             nearby=nearby,

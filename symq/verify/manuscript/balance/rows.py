@@ -149,7 +149,7 @@ def sizes_in(linear: Sequence[tuple[Equation, list[tuple[int, Inflow]]]]) -> set
         indices = sp.Tuple(*(index for _, term in terms for index in term.source)).free_symbols
         indices -= {letter for _, term in terms for letter in term.letters}
         sizes |= {symbol for symbol in indices if symbol.name not in _RUNNING}
-        ranges = [c for c in (*equation.conditions, *equation.ranges) if c.free_symbols & indices]
+        ranges = [c for c in equation.stated if c.free_symbols & indices]
         sizes |= {s for s in sp.Tuple(*ranges).free_symbols - indices if s.name != "n"}
     return sizes
 
@@ -185,7 +185,7 @@ def rows_of(
         if loose or (len(others) == 1 and any(exponent.free_symbols for exponent in powers)):
             continue
         inflows = tuple(replace(t, rate=rate(-sign * t.rate, (*letters, *t.letters))) for t in others)
-        ranges = [c for c in (*equation.conditions, *equation.ranges) if c.free_symbols & {*letters}]
+        ranges = [c for c in equation.stated if c.free_symbols & {*letters}]
         ranged = {symbol for condition in ranges for symbol in condition.free_symbols}
         yield Row(
             equation,

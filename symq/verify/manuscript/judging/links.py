@@ -105,10 +105,12 @@ class Link:
                     raise
         return best_reading(verdicts)
 
+    def _conditions(self) -> list[sp.Basic]:
+        return [*self.usable(self.setting.conditions), *self.bounds]
+
     def _once(self, before: Formula, after: Formula, more: Conditions, names: Names, effort: int) -> Verdict:
         relation, left, right = self.after.relation, before.expression, after.expression
-        conditions = [*self.usable(self.setting.conditions), *self.bounds, *more]
-
+        conditions = [*self._conditions(), *more]
         bounds: list[str] = []
 
         def run(clock: Clock) -> Verdict:
@@ -226,8 +228,7 @@ class Link:
 
     def statement(self, clock: Clock) -> Statement:
         """The link in the model's symbols, by its first reading."""
-        conditions = [*self.usable(self.setting.conditions), *self.bounds]
-        notation = Meanings(self.names, map(_narrowing, conditions), clock, self.own)
+        notation = Meanings(self.names, map(_narrowing, self._conditions()), clock, self.own)
         left, right = (notation.resolve(side.value) for side in (self.before, self.after))
         relation = self.after.relation
         sides = (right, "==", left) if relation in ("=", "≈") else (left, relation, right)

@@ -85,6 +85,11 @@ class Equation:
     def place(self) -> Place:
         return self.sides[0].place
 
+    @property
+    def stated(self) -> list[sp.Basic]:
+        """The conditions that surely hold for it: those in its display, and the ranges in its sentence."""
+        return [*self.conditions, *self.ranges]
+
 
 def read_side(text: str, role: Role) -> tuple[Formula, ...]:
     """The text is LaTeX even if it holds no command, so that np is n times p."""
