@@ -37,6 +37,13 @@ def sides(form: Mapping[sp.Expr, sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
     return written(left), written({x: c for x, c in form.items() if x not in left})
 
 
+def by_sign(terms: Iterable[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+    """The sum of the terms as one side less another, with no minus sign on either."""
+    terms = list(terms)
+    minus = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
+    return sp.Add(*terms, minus), minus
+
+
 class Fractions:
     """Exact arithmetic on the given formulas."""
 

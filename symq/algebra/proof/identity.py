@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symq.algebra.linear import by_sign
 from symq.algebra.proof.cases import Case, settle
 from symq.algebra.proof.field import Ratio, TooHard, Undefined
 from symq.algebra.proof.normal import SIGNS, Scope
@@ -108,12 +109,8 @@ def _poles(scope: Scope) -> tuple[sp.Basic | None, ...]:
 
 
 def _equation(zero: sp.Expr) -> sp.Basic:
-    terms = sp.Add.make_args(sp.expand(zero))
-    right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
-    sides = sorted(
-        [sp.Add(*terms, right), right], key=lambda side: (side.is_number, sp.default_sort_key(side))
-    )
-    return sp.Eq(*sides, evaluate=False)
+    sides = by_sign(sp.Add.make_args(sp.expand(zero)))
+    return sp.Eq(*sorted(sides, key=lambda side: (side.is_number, sp.default_sort_key(side))), evaluate=False)
 
 
 def _place(case: Case) -> sp.Basic:

@@ -12,7 +12,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from symq.algebra.conditions import Condition
 from symq.algebra.derivation.grounds import CLOSED_FORMS
 from symq.algebra.derivation.steps import Equation, Steps
-from symq.algebra.linear import lowest_terms
+from symq.algebra.linear import by_sign, lowest_terms
 from symq.algebra.proof.identity import prove
 from symq.algebra.symbols import fresh
 from symq.algebra.tidying import tidy
@@ -87,8 +87,7 @@ class Summaries:
         if not (value := self.written_out(drift)).free_symbols:
             return [Condition(value, "<", sp.S.Zero, "a drift below 0 at high levels", stability=True)]
         terms = sp.Add.make_args(sp.expand(drift if kept.is_number else kept, deep=False))
-        right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
-        left, right = (self.written_out(sp.factor_terms(side)) for side in (sp.Add(*terms, right), right))
+        left, right = (self.written_out(sp.factor_terms(side)) for side in by_sign(terms))
         statement = f"{to_text(left)} < {to_text(right)}"
         return [Condition(left, "<", right, statement, stability=True)]
 

@@ -52,8 +52,8 @@ def _no_better(objective: Objective, least: Least, *narrowing: sp.Basic) -> bool
     bound = exactly(best if isinstance(best, fmpq) else midpoint(best.upper()))
     forms = [_outline(objective.model.family, read_measure(objective.text))]
     domain = [*objective.plain_relations, *narrowing]
-    if formula is not None and not formula[0].has(sp.Sum) and objective.curve.covers(domain):
-        forms.append(formula[0].xreplace(formula[2]))
+    if formula is not None and not formula.value.has(sp.Sum) and objective.curve.covers(domain):
+        forms.append(formula.value.xreplace(formula.sizes))
     return any(prove(objective.sense * form, ">=", bound, domain) for form in forms)
 
 

@@ -84,9 +84,8 @@ class Objective:
         found = [c for curve in self.curves for c in self.model.domain(curve.measure, curve.method)]
         found = [relation for relation in found if relation not in self.assumed]
         for curve, op in self.limits:
-            if curve.formula is not None and not curve.assumed:
-                formula, _, sizes = curve.formula
-                found.append(sp.Rel(formula.subs(sizes), 0, op, evaluate=False))
+            if (closed := curve.formula) and not closed.assumed:
+                found.append(sp.Rel(closed.value.subs(closed.sizes), 0, op, evaluate=False))
         return list(dict.fromkeys(found))
 
     @property

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 from flint import ctx, fmpq
@@ -29,16 +29,24 @@ if TYPE_CHECKING:
 Point = Mapping[sp.Symbol, fmpq]
 
 
+class Closed(NamedTuple):
+    """A formula with its domain, the values of its large sizes, and the order of sizes that it assumes."""
+
+    value: sp.Expr
+    domain: list[sp.Basic]
+    sizes: dict[sp.Symbol, sp.Expr]
+    assumed: list[sp.Basic]
+
+
 class Curve:
-    """Its `formula` may hold only for an `assumed` order of the sizes. Other points are solved one by one."""
+    """The points that its `formula` does not cover are solved one by one."""
 
     def __init__(self, model: Model, measure: str, method: str | None) -> None:
         self.model, self.measure, self.method = model, measure, method
-        self.assumed: list[sp.Basic] = []
 
     @cached_property
-    def formula(self) -> tuple[sp.Expr, list[sp.Basic], dict[sp.Symbol, sp.Expr]] | None:
-        """The formula, its domain and its large sizes: much quicker to evaluate than a new model."""
+    def formula(self) -> Closed | None:
+        """It is much quicker to evaluate than a new model."""
         try:
             model, sizes = self.model.without_large_sizes()
             formula = model.formula(self.measure, method=self.method)
@@ -51,17 +59,15 @@ class Curve:
         ):
             return None
         model.confirm(self.measure, self.method)
-        self.assumed = model.assumed(self.measure, self.method)
-        return formula, model.domain(self.measure, self.method), sizes
+        key = self.measure, self.method
+        return Closed(formula, model.domain(*key), sizes, model.assumed(*key))
 
     def covers(self, domain: Sequence[sp.Basic]) -> bool:
         """Whether there is a formula that holds throughout the domain."""
         if self.formula is None:
             return False
-        sizes = self.formula[2]
-        return all(
-            prove(r.lhs.xreplace(sizes), r.rel_op, r.rhs.xreplace(sizes), domain) for r in self.assumed
-        )
+        _, _, sizes, assumed = self.formula
+        return all(prove(r.lhs.xreplace(sizes), r.rel_op, r.rhs.xreplace(sizes), domain) for r in assumed)
 
     def hurry(self, seconds: float) -> None:
         """Do without the formula if it takes longer than this to derive."""
@@ -69,13 +75,13 @@ class Curve:
 
     def at(self, point: Point, digits: int) -> Number | None:
         """The value. Outside the model's domain there is None, or the model's own error."""
-        if self.formula is not None and all(holds(r, {**self.formula[2], **point}) for r in self.assumed):
-            formula, domain, sizes = self.formula
-            whole = {**sizes, **point}
-            if not all(holds(relation, whole) for relation in domain):
+        closed = self.formula
+        whole = {**(closed.sizes if closed else {}), **point}
+        if closed and all(holds(relation, whole) for relation in closed.assumed):
+            if not all(holds(relation, whole) for relation in closed.domain):
                 return None
             with suppress(NoFormulaError, UndefinedError), precision(ctx.prec + 256):
-                value = value_at(formula, whole)
+                value = value_at(closed.value, whole)
                 return value if isinstance(value, fmpq) or value.is_finite() else None
         return single(self.measure, self.model_at(point).number(self.measure, digits + 3, self.method).value)
 

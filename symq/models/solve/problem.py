@@ -185,9 +185,9 @@ class Problem:
 
     def _side(self) -> str | None:
         """The side of the target on which the measure is proved to stay, if there is one."""
-        if self._curve.formula is None or self._curve.assumed:
+        if self._curve.formula is None or self._curve.formula.assumed:
             return None
-        formula, domain, sizes = self._curve.formula
+        formula, domain, sizes, _ = self._curve.formula
         domain = [*domain, *(sp.Eq(size, value) for size, value in sizes.items())]
         sides = {"above": ">", "below": "<"}
         return next(

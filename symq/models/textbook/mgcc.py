@@ -44,9 +44,6 @@ class MGcc(General, MMcc):
         self.need_values(self.servers)
         return {**super().system(), "servers": self.servers, "room": self.servers}
 
-    def has_atoms(self, time: str) -> bool:
-        return time != "Wq" and ((service := self.time("service")) is None or service.has_atoms)
-
     def law_methods(self, law: Law) -> Sequence[Method]:
         if law.time == "Wq":
             exact, numeric = super().law_methods(law)

@@ -12,6 +12,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from symq.algebra.conditions import Condition
+from symq.algebra.linear import by_sign
 from symq.errors import NoFormulaError
 from symq.expressions.write.printing import to_text
 
@@ -127,9 +128,7 @@ def _share(facts: list[sp.Expr]) -> int:
 def inequality(gap: sp.Expr) -> Relational:
     """`gap >= 0` as a person would write it: `k < c` for c - k - 1."""
     constant, rest = gap.as_coeff_Add()
-    terms = sp.Add.make_args(rest)
-    small = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
-    large = rest + small
+    large, small = by_sign(sp.Add.make_args(rest))
     if constant == -1 and small != 0 and large != 0:
         return sp.Lt(small, large, evaluate=False)
     if large == 0 or (constant > 0 and small != 0):

@@ -22,7 +22,7 @@ import sympy as sp
 
 from symq.algebra.conditions import Condition
 from symq.algebra.derivation.steps import Equation, Steps
-from symq.algebra.linear import ONE, Form, InconsistentError, LinearSystem, combined, written
+from symq.algebra.linear import ONE, Form, InconsistentError, LinearSystem, by_sign, combined
 from symq.chains.declaration import split_ends
 from symq.chains.solver import Solver, in_time
 from symq.chains.solvers.birth_death.pieces import settle
@@ -250,5 +250,4 @@ class Moments(Solver):
 def _balanced(row: Form) -> Equation:
     """The terms that raise a mean on the left, and those that lower it on the right."""
     terms = [term for x, c in row.items() for term in (part * x for part in sp.Add.make_args(sp.expand(c)))]
-    falling = sp.Add(*(-term for term in terms if term.could_extract_minus_sign()))
-    return Equation(*(sp.collect(side, list(row)) for side in (sp.expand(written(row) + falling), falling)))
+    return Equation(*(sp.collect(side, list(row)) for side in by_sign(terms)))

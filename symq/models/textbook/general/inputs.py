@@ -53,6 +53,11 @@ class General(Station):
             return Exponential(self._rate(_RATES[name]))
         return None
 
+    def has_atoms(self, time: str) -> bool:
+        """A wait is made of services less gaps between arrivals, and a stay adds a service to it."""
+        parts = map(self.time, ["service", "arrival"] if time == "Wq" else ["service"])
+        return all(part is None or part.has_atoms for part in parts)
+
     def needed(self, name: str) -> Distribution:
         if (time := self.time(name)) is None:
             raise self._missing(name)

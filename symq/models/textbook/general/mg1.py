@@ -78,9 +78,6 @@ class MG1(SingleServer):
         summaries = [*map(service.moment, range(2, MAX_MOMENT + 2)), service.laplace(self["s"])]
         return self.with_time("service", service), dict(zip(self.summaries(), summaries, strict=True))
 
-    def has_atoms(self, time: str) -> bool:
-        return time != "Wq" and ((service := self.time("service")) is None or service.has_atoms)
-
     def law_measure(self, name: str, law: Law) -> Measure:
         measure = super().law_measure(name, law)
         if self.time("service"):
