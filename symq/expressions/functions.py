@@ -1,8 +1,21 @@
-"""The one kind of expression that symq adds to SymPy's: a root with no closed form."""
+"""The forms that bind a variable, and the one that symq adds to SymPy's: a root with no closed form."""
 
 from typing import Any
 
 import sympy as sp
+
+CALCULUS = (sp.Limit, sp.Derivative, sp.Subs)
+
+
+def variable_of(node: sp.Basic) -> sp.Symbol:
+    """That of a limit, a derivative or a value at a point."""
+    return node.args[1] if isinstance(node, sp.Limit) else node.variables[0]
+
+
+def bound_in(written: sp.Basic) -> set[str]:
+    """The letters that its sums, products, integrals and limits bind."""
+    runs = {v.name for node in written.atoms(sp.Sum, sp.Product, sp.Integral) for v in node.variables}
+    return runs | {variable_of(node).name for node in written.atoms(sp.Limit, sp.Subs)}
 
 
 class Root(sp.Expr):

@@ -12,10 +12,12 @@ from flint import fmpq
 from symq.algebra.conditions import of_assumed
 from symq.algebra.proof.identity import is_zero
 from symq.errors import InputError
+from symq.expressions.functions import CALCULUS
 from symq.expressions.read.formulas import Formula
 from symq.expressions.write.printing import to_text
 from symq.numerics.points import Space
 from symq.verify.evidence import Decision, decide
+from symq.verify.inputs.calculus import refuse_loose
 from symq.verify.inputs.labels import is_label, label_warnings, says_itself
 from symq.verify.inputs.notation import Notation
 from symq.verify.inputs.pasted import cause
@@ -98,6 +100,7 @@ class Judge:
         notation, left = self.notation, claim.left
         truth, sides = notation.measure(notation.subject), [(side,) for side in claim.middle]
         warnings = []
+        refuse_loose(notation, *claim.branches, *[left] * (left is not None and not left.is_Symbol))
         if left is not None and says_itself(notation, left):
             if not is_zero((meant := notation.resolve(left)) - truth):
                 warnings += [
@@ -155,6 +158,7 @@ class Judge:
 
     def link(self, side: Formula, other: sp.Expr, shifts: Sequence[sp.Expr] = ()) -> Verdict:
         """Whether a side equals the one before it, give or take the `shifts` that rounding may cause."""
+        refuse_loose(self.notation, other, *side.branches)
         truth = self.notation.resolve(other)
         shifts = [self.notation.resolve(shift) for shift in shifts]
         return self._either(side.branches, lambda x: self.statement(x, "==", truth), side.approximate, shifts)
@@ -167,6 +171,7 @@ class Judge:
         if self.tolerance is not None:
             raise InputError("a tolerance belongs to an equation, not to an inequality")
         if isinstance(relation, sp.Rel):
+            refuse_loose(self.notation, *relation.args)
             left, right = map(self.notation.resolve, relation.args)
             statement = self.statement(left, relation.rel_op, right)
         else:
@@ -254,13 +259,8 @@ class Judge:
         if self.notation.knows("e") and branches[best].has(sp.exp, sp.E):
             euler = r"e is read as Euler's number; for the symbol write (e), or \mathit{e} in LaTeX"
             verdict = replace(verdict, warnings=(*verdict.warnings, euler))
-        if (
-            failure
-            and self.repair
-            and self.hints
-            and self.tolerance is None
-            and failure.basis != "simulation"
-        ):
+        editable = self.tolerance is None and not branches[best].has(*CALCULUS)
+        if failure and self.repair and self.hints and editable and failure.basis != "simulation":
             from symq.verify.repair.search import Repairs
 
             verdict = Repairs(self.notation, branches[best], statement, failure).added_to(verdict)

@@ -46,11 +46,19 @@ def left_out(notation: Notation) -> list[str]:
     ranged = sp.Tuple(*(c for c in stated if not isinstance(c, sp.Eq))).free_symbols
     tops = (b for b in notation.existing() if isinstance(b, sp.Le) and b.lhs.as_coeff_Add()[1] in ranged)
     for bound in sorted(tops, key=lambda bound: bound.lhs.as_coeff_Add()[0])[-1:]:
-        found += [] if prove(bound.lhs, "<=", bound.rhs, notation.domain()) else [to_text(bound)]
+        found += _unless_implied(bound, notation.domain())
     for needed in _stability(notation, stated):
-        rest = [relation for relation in notation.domain() if relation != needed]
-        found += [] if prove(needed.lhs, needed.rel_op, needed.rhs, rest) else [to_text(needed)]
+        found += _unless_implied(needed, [relation for relation in notation.domain() if relation != needed])
+    given = [*notation.of_measures(), *stated] if notation.needed else []
+    for needed in sorted(notation.needed, key=lambda relation: isinstance(relation, sp.Ne)):
+        found += _unless_implied(needed, given)
+        given.append(needed)
     return list(dict.fromkeys(found))
+
+
+def _unless_implied(relation: sp.Basic, domain: Sequence[sp.Basic]) -> list[str]:
+    implied = isinstance(relation, sp.Rel) and prove(relation.lhs, relation.rel_op, relation.rhs, domain)
+    return [] if implied else [to_text(relation)]
 
 
 def _stability(notation: Notation, stated: Sequence[sp.Basic]) -> list[sp.Basic]:

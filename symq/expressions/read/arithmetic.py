@@ -213,7 +213,8 @@ FUNCTIONS |= {
 FUNCTIONS |= {name: (getattr(sp, name), 1, 1) for name in ("asin", "acos", "atan", "erfinv", "re", "im")}
 
 # These take conditions or bound variables, so the builder of expressions makes them itself.
-FORMS = ("Sum", "Product", "Integral", "Piecewise", "Root", "Eq", "Ne", "And", "Or", "Not")
+FORMS: tuple[str, ...] = ("Sum", "Product", "Integral", "Piecewise", "Root", "Eq", "Ne", "And", "Or", "Not")
+FORMS += ("Limit", "Derivative", "Subs")
 
 SYNONYMS = {"ln": "log", "abs": "Abs", "min": "Min", "max": "Max", "ceil": "ceiling", "mod": "Mod"}
 SYNONYMS |= {"Gamma": "gamma", "binom": "binomial", "comb": "binomial", "choose": "binomial"}

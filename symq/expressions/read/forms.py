@@ -15,6 +15,7 @@ from symq.expressions.read.indexed import letters_of
 from symq.expressions.read.plain import normalise
 
 _MAX_NAMED = 100
+_MAX_ORDER = 6
 _MAX_WRITTEN_OUT = 10_000
 
 
@@ -44,6 +45,8 @@ def apply_function(written: str, arguments: Sequence[Any]) -> sp.Basic:
         return _accumulation(name, arguments)
     if name == "Piecewise":
         return _piecewise(arguments)
+    if name in ("Limit", "Derivative", "Subs"):
+        return _calculus(name, arguments)
     if name == "Root":
         _count(name, arguments, 4, 4)
         function, variable, low, high = map(quantity, arguments)
@@ -66,6 +69,35 @@ def _variable(value: Any) -> sp.Symbol:
     if not isinstance(value, sp.Symbol):
         raise InputError("the variable that runs must be a single symbol")
     return value
+
+
+def _calculus(name: str, arguments: Sequence[Any]) -> sp.Expr:
+    """They are left as written, since a name such as L hides what it depends on."""
+    if current() is None:
+        raise InputError("a limit or a derivative is read only in a claim or a definition")
+    if name == "Derivative" and len(arguments) == 2:
+        arguments = [
+            arguments[0],
+            *(arguments[1] if isinstance(arguments[1], tuple) else (arguments[1], sp.S.One)),
+        ]
+    _count(name, arguments, 3, 3 + (name == "Limit"))
+    body, x, last, *side = map(quantity, arguments)
+    if name == "Derivative":
+        if not (last.is_Integer and 0 < last <= _MAX_ORDER):
+            raise InputError(f"the order of a derivative must be a number from 1 to {_MAX_ORDER}")
+        found = sp.Derivative(body, (_variable(x), last))
+        if len(found.variable_count) > 1:
+            raise InputError("a mixed derivative is not read: name the inner one with --where")
+        return found
+    if last.has(_variable(x)) or side not in ([], [1], [-1]):
+        raise InputError(
+            f"write {name}(formula, x, point), with 1 or -1 after it for a limit from above or below"
+        )
+    return (
+        sp.Subs(body, x, last)
+        if name == "Subs"
+        else sp.Limit(body, x, last, "+-"[side == [-1]] if side else "+-")
+    )
 
 
 def _piecewise(pieces: Sequence[Any]) -> sp.Expr:

@@ -100,6 +100,12 @@ def _multiplied(factors: list[Factor]) -> sp.Expr:
 def _reach(operator: Factor, following: list[Factor]) -> int:
     """How many of the factors that follow it an operator acts on."""
     name = operator.value.name
+    if name == "Limit":
+        return len(following)
+    if name == "Derivative":
+        readings = ("the derivative of the first factor alone", "the derivative of all the factors")
+        refusal = "ambiguous: how far does this derivative reach? Add brackets"
+        return len(following) if following[1:] and takes_second(operator.place, *readings, refusal) else 1
     if name not in ("Sum", "Product"):
         after = following[1:2]
         ends = (

@@ -51,11 +51,8 @@ class _Writer(StrPrinter):
         return f"ff({self.stringify(call.args, ', ')})"
 
     def _print_Limit(self, limit: sp.Limit) -> str:
-        return (
-            f"Limit({self.stringify(limit.args[:3], ', ')})"
-            if limit.args[2].is_infinite
-            else super()._print_Limit(limit)
-        )
+        plain = limit.args[2].is_infinite or str(limit.args[3]) == "+-"
+        return f"Limit({self.stringify(limit.args[:3], ', ')})" if plain else super()._print_Limit(limit)
 
     def _print_Relational(self, relation: sp.Rel) -> str:
         sign = "=" if relation.rel_op == "==" else relation.rel_op

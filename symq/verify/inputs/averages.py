@@ -11,11 +11,8 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from symq.algebra.proof.identity import simplified
 from symq.errors import InputError
-from symq.expressions.names import canonical
 from symq.expressions.write.printing import to_text
-from symq.verify.inputs.substitution import substituted
 
 if TYPE_CHECKING:
     from symq.verify.inputs.notation import Notation
@@ -119,17 +116,6 @@ def _measured(notation: Notation, reward: sp.Expr, event: sp.Basic) -> sp.Expr:
     if changes and formula in notation.oracles:
         raise InputError(f"{name} has no formula here, so {min(map(str, changes))} cannot vary in it")
     return formula.xreplace(changes)
-
-
-def value_or_limit(name: str, function: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr:
-    """The value, or the limit where a generating function is 0/0, as it often is at 1."""
-    value = substituted(function, {x: point})
-    if value.has(sp.nan, sp.zoo) and not function.has(Average):
-        value = substituted(simplified(function) or function, {x: point})
-        value = sp.limit(function, x, point, "-") if value.has(sp.nan, sp.zoo) else value
-    if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Limit) and not value.has(sp.Sum):
-        raise InputError(f"{canonical(name)} has no value by its definition")
-    return value
 
 
 class _Prism(StrPrinter):

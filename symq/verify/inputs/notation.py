@@ -13,6 +13,7 @@ import sympy as sp
 from symq.algebra.proof.identity import prove
 from symq.deadline import Clock
 from symq.errors import InputError, LimitError, SymqError
+from symq.expressions.functions import bound_in
 from symq.expressions.names import canonical, find_name
 from symq.expressions.read.forms import apply_function
 from symq.expressions.read.formulas import Formula
@@ -22,6 +23,7 @@ from symq.models.measures.grammar import Statistic, read_measure
 from symq.models.model import Model
 from symq.models.parameters import Numbers
 from symq.verify.inputs.averages import Random, evaluated
+from symq.verify.inputs.calculus import worked_out
 from symq.verify.inputs.measured import Measured
 from symq.verify.inputs.substitution import size, substituted
 from symq.verify.inputs.varying import TRANSFORM, Scope, Varying
@@ -69,6 +71,7 @@ class Notation:
         self._resolved: dict[str, sp.Expr] = {}
         self._named: set[sp.Symbol] = set()
         self.readings: dict[str, None] = {}
+        self.needed: dict[sp.Basic, None] = {}  # where its limits and derivatives hold
         self.own = dict(own or {})
         self.searched: set[sp.Symbol] = set()  # unknowns that are found by trying their values
         self.varying = Varying(self)
@@ -181,7 +184,7 @@ class Notation:
     def strangers(self, written: sp.Basic, bound: Collection[str] = ()) -> list[str]:
         """The names in a formula that have no meaning."""
         written = self.written_out(written, strict=False)
-        bound = {*bound, *_bound_in(written)}
+        bound = {*bound, *bound_in(written)}
         found = []
         for name in sorted(symbol.name for symbol in written.free_symbols):
             if name not in bound and self.varying.takes(name, bound):
@@ -208,7 +211,7 @@ class Notation:
                     raise
                 return node
 
-        return written.replace(is_listed, listed) if _bound_in(written) else written
+        return written.replace(is_listed, listed) if bound_in(written) else written
 
     def measure_named(self, name: str) -> str | None:
         """The model's measure that a name spells, such as `W_q` or `P[n=0]`."""
@@ -231,16 +234,19 @@ class Notation:
     def opened(self, written: sp.Basic, scope: Scope, pending: tuple[str, ...] = ()) -> Any:
         """Like `resolve`, with each probability still an `Average`. The `pending` names are being defined."""
         written = self.written_out(written)
-        bound = {*scope, *_bound_in(written)}
+        bound = {*scope, *bound_in(written)}
         symbols = [s for s in sorted(written.free_symbols, key=str) if s.name not in scope]
         symbols = [s for s in symbols if s.name in pending[-1:] or not self.varying.takes(s.name, bound)]
         self._refuse_hidden_variables(written, symbols, scope)
         meanings = {symbol: self._meaning(symbol.name, pending) for symbol in symbols}
         meanings |= {symbol: scope[symbol.name] for symbol in written.free_symbols if symbol.name in scope}
 
-        def varied(symbol: sp.Symbol, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+        def varied(node: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
             inner = {letter.name: value for letter, value in values.items() if letter.name in bound}
-            value = self.varying.meaning(symbol.name, {**scope, **inner}, pending)
+            if node.is_Symbol:
+                value = self.varying.meaning(node.name, {**scope, **inner}, pending)
+            else:
+                value = worked_out(self, node, {**scope, **inner}, pending)
             if size(value) * size(written) > 10 * MAX_NODES:
                 raise LimitError(f"with its definitions written out, the formula passes {MAX_NODES:,} parts")
             return value
@@ -372,10 +378,8 @@ class Notation:
         narrowing = [self.resolve(condition) for condition in self.narrowing]
         if sp.Tuple(*narrowing).free_symbols & self.oracles.keys():
             raise InputError("only a measure with a formula can narrow the domain")
-        found: list[sp.Basic] = []
+        found = self.of_measures()
         if self.model is not None:
-            for name, method in self.formulas or [(None, None)]:
-                found += self.model.domain(name, method)
             # A claim may name an argument, such as a quantile's level, that none of its measures takes.
             for parameter in self.model.family.parameters:
                 if parameter.argument and isinstance(parameter.domain, Numbers):
@@ -385,7 +389,11 @@ class Notation:
                         found += [c.relation for c in self.model.family.argument_conditions(parameter.name)]
             if (tie := self.varying.tie) is not None and tie != self.model.family["s"]:
                 found += [sp.Eq(self.model.family["s"], tie, evaluate=False), sp.Lt(0, tie, evaluate=False)]
-        return list(dict.fromkeys([*found, *narrowing]))
+        return list(dict.fromkeys([*found, *narrowing, *self.needed]))
+
+    def of_measures(self) -> list[sp.Basic]:
+        keys = self.formulas or [(None, None)]
+        return [relation for key in keys for relation in self.model.domain(*key)] if self.model else []
 
     def narrowed(self) -> list[str]:
         """The conditions in `where` that narrow the domain, in the model's symbols."""
@@ -443,7 +451,3 @@ class Glossary(Notation):
 
     def refuse_strangers(self) -> None:
         pass
-
-
-def _bound_in(written: sp.Basic) -> set[str]:
-    return {v.name for node in written.atoms(sp.Sum, sp.Product, sp.Integral) for v in node.variables}

@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy as sp
 
+from symq.expressions.functions import CALCULUS
 from symq.expressions.read.arithmetic import FUNCTIONS, add, multiply, power
 from symq.verify.integrals import integrated
 
@@ -15,10 +16,10 @@ def size(expression: sp.Basic) -> int:
     return sum(1 for _ in sp.preorder_traversal(expression))
 
 
-def substituted(node: Any, values: Values, varied: Callable[[sp.Symbol, Values], Any] | None = None) -> Any:
+def substituted(node: Any, values: Values, varied: Callable[[Any, Values], Any] | None = None) -> Any:
     """Each sum's index becomes a whole-numbered dummy, so that no value can be caught by it.
 
-    A symbol that has no value is given to `varied`, with the values in force where it stands.
+    A symbol that has no value, a limit or a derivative is given to `varied`, with the values in force there.
     """
     if not node.args:
         return (
@@ -26,6 +27,8 @@ def substituted(node: Any, values: Values, varied: Callable[[sp.Symbol, Values],
             if varied and node.is_Symbol and node not in values
             else values.get(node, node)
         )
+    if varied and isinstance(node, CALCULUS):
+        return varied(node, values)
     if isinstance(node, sp.Sum | sp.Product):
         *inner, (index, *ends) = node.limits
         dummy = sp.Dummy(index.name, integer=True)

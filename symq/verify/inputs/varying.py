@@ -25,7 +25,8 @@ from symq.expressions.write.printing import to_text
 from symq.models.chain_family import ChainFamily
 from symq.models.measures.grammar import Statistic, read_measure
 from symq.models.model import Model
-from symq.verify.inputs.averages import Average, Random, collapsed, evaluated, value_or_limit
+from symq.verify.inputs.averages import Average, Random, collapsed, evaluated
+from symq.verify.inputs.calculus import derivative_at
 from symq.verify.inputs.patterns import PROBABILITIES, Pattern, names_in, pattern_of
 from symq.verify.inputs.substitution import substituted
 
@@ -223,10 +224,10 @@ class Varying:
         )
         if kind and (overrules or not notation.knows(name)):
             return all(notation.understands(s.name) for x in self.inner(name) for s in x.free_symbols)
-        return bool(self._arguments(name) and set(bound) - self._constants)
+        return bool(self._arguments(name) and set(bound) - self.constants)
 
     @property
-    def _constants(self) -> set[str]:
+    def constants(self) -> set[str]:
         model = self.notation.model
         return {p.name for p in model.family.parameters if not p.argument} if model else set()
 
@@ -258,7 +259,7 @@ class Varying:
             return self._of_transform(values[0], parts.order)
         if kind == "function":
             (x,), body = self._functions[parts.head].args
-            return value_or_limit(name, body.diff(x, parts.order) if parts.order else body, x, values[0])
+            return derivative_at(self.notation, body, x, parts.order, values[0])
         (index,), (state,) = values, self.state.values()
         if not index.is_integer:
             raise self.notation.undefined(name)
@@ -336,7 +337,7 @@ class Varying:
         x = sp.Dummy(pattern.slots[-1], positive=True)
         scope |= dict.fromkeys([pattern.slots[-1], *taken[:1]], x)
         function = collapsed(notation.opened(pattern.body, scope, (*pending, pattern.name)))
-        return value_or_limit(name, function.diff(x, order) if order else function, x, values[-1])
+        return derivative_at(notation, function, x, order, values[-1])
 
     def _special_cases(self, pattern: Pattern, pending: tuple[str, ...]) -> dict[tuple[sp.Expr, ...], str]:
         """The names that are defined for particular values of a pattern's indices, as C_0 is beside C_n."""
@@ -346,7 +347,7 @@ class Varying:
             if (
                 texts
                 and name != pattern.name
-                and all(x.isdigit() or x in self._constants for x in texts.values())
+                and all(x.isdigit() or x in self.constants for x in texts.values())
             ):
                 found[tuple(self.notation.opened(parse(texts[x]), {}) for x in pattern.letters)] = name
         return found
@@ -377,7 +378,7 @@ class Varying:
         for letter in (x for x in pattern.letters if notation.knows(x) and x not in notation.own):
             usual = notation.opened(sp.Symbol(letter), {}, pending)
             if (usual == scope[letter] and not order) or (
-                usual.is_Symbol and usual.name not in self._constants
+                usual.is_Symbol and usual.name not in self.constants
             ):
                 continue
             blank = dict.fromkeys(scope, sp.Dummy(integer=True, positive=True))
@@ -397,7 +398,7 @@ class Varying:
             notation.model.family["s"],
         )
         if transform.has(s):
-            return value_or_limit("B_star", transform.diff(s, order) if order else transform, s, argument)
+            return derivative_at(notation, transform, s, order, argument)
         if argument == 0:
             return (-1) ** order * notation.plain(f"E[S^{order}]".replace("^1", "")) if order else sp.S.One
         if order or argument.has(sp.Dummy):

@@ -12,6 +12,7 @@ import sympy as sp
 
 from symq.deadline import Clock
 from symq.errors import SymqError
+from symq.expressions.functions import CALCULUS, bound_in
 from symq.expressions.names import find_name
 from symq.expressions.read.indexed import letters_of, parts_of
 from symq.expressions.read.latex.macros import Place
@@ -65,6 +66,7 @@ class Survey:
     loose: set[str] = field(default_factory=set)  # letters taken for indices, though they index nothing
     summed: bool = False
     series: bool = False  # it holds an endless sum, or the mean of a power
+    calculus: bool = False  # it holds a limit or a derivative
 
 
 @dataclass(eq=False)
@@ -150,8 +152,9 @@ class Meanings(Glossary):
 
     def _survey(self, written: sp.Basic, outer: set[str], found: Survey, pending: tuple[str, ...]) -> None:
         written = self.written_out(written, strict=False)
-        summed = {v.name for node in written.atoms(sp.Sum, sp.Product, sp.Integral) for v in node.variables}
+        summed = bound_in(written)
         bound = outer | summed
+        found.calculus |= written.has(*CALCULUS)
         found.series |= any(node.limits[0][2] == sp.oo for node in written.atoms(sp.Sum))
         found.series |= any(re.match(r"E\[.*\^[(a-zA-Z]", symbol.name) for symbol in written.free_symbols)
         for name in sorted({symbol.name for symbol in written.free_symbols} - outer):
@@ -231,7 +234,7 @@ class Unconditioned(Meanings):
     """The same without the model's conditions, which may be slow to find and which algebra does not need."""
 
     def domain(self) -> list[sp.Basic]:
-        return [self.resolve(condition) for condition in self.narrowing]
+        return [*map(self.resolve, self.narrowing), *self.needed]
 
     def assumed(self) -> list[sp.Basic]:
         return []

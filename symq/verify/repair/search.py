@@ -19,6 +19,7 @@ from flint import arb
 from symq.algebra.proof.identity import simplified
 from symq.deadline import Clock, OutOfTime
 from symq.errors import SymqError
+from symq.expressions.functions import bound_in
 from symq.expressions.read.indexed import letters_of
 from symq.expressions.write.printing import to_text
 from symq.models.measures.grammar import Entry, Node, Statistic, read_measure
@@ -166,9 +167,7 @@ class Repairs:
     @cached_property
     def _constants(self) -> list[sp.Symbol]:
         """The claim's names, without those that have a meaning only under their sum."""
-        bound = {
-            v.name for node in self.written.atoms(sp.Sum, sp.Product, sp.Integral) for v in node.variables
-        }
+        bound = bound_in(self.written)
         names = sorted(self.written.free_symbols, key=str)
         return [
             name

@@ -9,6 +9,7 @@ from symq.expressions.read.syntax import MAX_NESTING, Mistake, too_deep
 from symq.expressions.write.spelling import GREEK_LETTERS
 
 INVISIBLE = "{"
+AT = "|_"  # the bar of a value at a point
 VISIBLE = ("(", "[", r"\{")
 
 _PARTNERS = {"{": "}", "(": ")", "[": "]", r"\{": r"\}", r"\lvert": r"\rvert"}
@@ -22,6 +23,7 @@ _SPELLINGS = r"""
     ; \dots \ldots \cdots \dotsc \dotsb \dotsm \dotso \hdots ... … ⋯ ; \quad \qquad \hfill ; \\ \cr \newline
     ; \frac \dfrac \tfrac \cfrac \nicefrac \sfrac ; \binom \dbinom \tbinom
     ; \hat \widehat ; \tilde \widetilde ; \sum ∑ ; \prod ∏ ; \int ∫ ; \sqrt √ ; \in ∈
+    ; \to \rightarrow \longrightarrow → ; \uparrow \nearrow ↑ ; \downarrow \searrow ↓ ; \partial ∂
     ; ( \lparen ; ) \rparen ; [ \lbrack ; ] \rbrack ; \{ \lbrace ; \} \rbrace
     ; \lfloor ⌊ ; \rfloor ⌋ ; \lceil ⌈ ; \rceil ⌉ ; \langle ⟨ ; \rangle ⟩
 """
@@ -37,7 +39,8 @@ _SILENT = (
 )
 _BRACED = r"\s*\{(?:[^{}]|\{[^{}]*\})*\}"
 _PIECE = re.compile(
-    rf"""(?P<bar>\\(?:left|right|[bB]igg?[lr])\s*(?:\||\\vert(?![A-Za-z])))
+    rf"""(?P<at>(?:\\(?:right|[bB]igg?r?)\s*)?(?:\||\\r?vert(?![A-Za-z]))(?=\s*_\s*\{{[^=]{{1,40}}=))
+    |(?P<bar>\\(?:left|right|[bB]igg?[lr])\s*(?:\||\\vert(?![A-Za-z])))
     |(?P<series>(?:\{{\s*\}}|\\[,;! ])\s*_\{{?\d\}}?\s*F_\{{?\d\}}?(?=\s*(?:\\left|\\[bB]igg?l?)?\())
     |(?P<silent>[\s~$\u200b\ufeff]+|%(?=[ \t]*\n)|\\[\s,;:!>()\[\]]|\\(?:left|right|[bB]igg?[lr]?)\s*\.
         |\\(?:left|right|{_SILENT})(?![A-Za-z])|\\(?:begin|end)\s*\{{(?:{_FRAMES})\*?\}}
@@ -74,7 +77,9 @@ def _pieces(text: str, offset: int | None = None) -> list[Node]:
     for match in _PIECE.finditer(text):
         kind, piece = match.lastgroup or "", match[0]
         place = match.start() if offset is None else offset
-        if kind == "bar":
+        if kind == "at":
+            nodes.append(Node("sign", AT, place))
+        elif kind == "bar":
             opens = re.match(r"\\(left|[bB]igg?l)", piece)
             nodes.append(Node("sign", r"\lvert" if opens else r"\rvert", place))
         elif kind == "series":

@@ -10,8 +10,9 @@ from symq.expressions.read.arithmetic import function_name
 from symq.expressions.read.context import current, guess
 from symq.expressions.read.dots import DOTS
 from symq.expressions.read.latex import braces
+from symq.expressions.read.latex.calculus import approach, differentials
 from symq.expressions.read.latex.clauses import cases, one_line, statement
-from symq.expressions.read.latex.groups import INVISIBLE, VISIBLE, Cursor, Node, latex_nodes, split
+from symq.expressions.read.latex.groups import AT, INVISIBLE, VISIBLE, Cursor, Node, latex_nodes, split
 from symq.expressions.read.latex.names import FONTS, SWITCHES, begins_name, flat, is_word, read_name, script
 from symq.expressions.read.plain import OPERATORS, normalise
 from symq.expressions.read.syntax import IMPLIED, OPERAND_ENDS, Mistake, token
@@ -76,15 +77,6 @@ def _is_whole(nodes: Sequence[Node]) -> bool:
     return len(nodes) == 1 and nodes[0].text.isdigit()
 
 
-def _is_differential(nodes: Sequence[Node]) -> bool:
-    first = (
-        nodes[1].children[0] if nodes[0].is_sign(r"\mathrm") and nodes[1:] and nodes[1].children else nodes[0]
-    )
-    return (
-        first.kind == "letters" and first.text[0] == "d" and not any(n.is_sign("+", "-", "_") for n in nodes)
-    )
-
-
 class _Translator:
     """Turns the nodes of one group into tokens, and into the groups inside it."""
 
@@ -101,7 +93,7 @@ class _Translator:
                     piece.type if isinstance(piece, Token) else "CLOSE" for piece in (pieces[0], pieces[-1])
                 )
                 self.after_operand = first != "OPERATOR" and last in OPERAND_ENDS
-                self.pieces += pieces
+                self.pieces.extend(pieces)
         return self.pieces
 
     def _last_is(self, kind: str) -> bool:
@@ -113,6 +105,8 @@ class _Translator:
 
     def _next(self) -> Pieces:
         node = self.cursor.take()
+        if node.kind == "letters" and node.text == "oo":
+            node = Node("sign", r"\infty", node.place)
         if node.kind == "letters" and is_word(node.text, self.cursor, self.commands):
             node = Node("word", node.text, node.place)
         if node.kind == "number":
@@ -305,8 +299,11 @@ class _Translator:
             above, below = self._argument(node), self._argument(node)
             if self._last_is("NUMBER") and _is_whole(above.children) and _is_whole(below.children):
                 raise Mistake("ambiguous: a mixed number or a product? Write + or \\cdot", place)
-            if _is_differential(above.children) and _is_differential(below.children):
-                raise Mistake("a derivative cannot be read: write out its result", place)
+            if found := differentials(above.children, below.children):
+                rest = [_group(part, place) for part in found[1:]]
+                if found[0]:
+                    return _call("Derivative", place, _group(found[0], place), *rest)
+                return [token("OPERATOR", "Derivative", place), *_list(place, *rest)]
             return _quotient(above, below, place)
         if sign == r"\binom":
             return _call("binomial", place, self._argument(node), self._argument(node))
@@ -314,6 +311,14 @@ class _Translator:
             return self._root(node)
         if sign in _BIG:
             return [token("OPERATOR", _BIG[sign], place), *_list(place, self._range(node))]
+        if sign == r"\lim":
+            parts = approach(self._limits(node)[0], place)
+            return [
+                token("OPERATOR", "Limit", place),
+                *_list(place, *(_group(part, place) for part in parts)),
+            ]
+        if sign == AT:
+            return self._at_point(node)
         if sign == r"\int":
             return self._integral(node)
         if sign in OPERATORS and sign not in "|&~":
@@ -323,6 +328,21 @@ class _Translator:
         raise Mistake(
             _ADVICE.get(sign, unknown + "".join(f" (did you mean \\{name}?)" for name in near)), place
         )
+
+    def _at_point(self, bar: Node) -> Pieces:
+        """The bar takes the term before it."""
+        sides = split(script(self.cursor, self.cursor.take()), "=")
+        start, depth = len(self.pieces), 0
+        for piece in reversed(self.pieces):
+            kind = piece.type if isinstance(piece, Token) else ""
+            depth += (kind == "CLOSE") - (kind == "OPEN")
+            if kind in ("SIGN", "RELATION", "COMMA") and not depth:
+                break
+            start -= 1
+        if len(sides) != 2 or not self.pieces[start:] or self.cursor.peek().is_sign("^"):
+            raise Mistake("write a value at a point as f(z)|_{z=1}", bar.place)
+        self.pieces, term = self.pieces[:start], self.pieces[start:]
+        return _call("Subs", bar.place, term, *(_group(side, bar.place) for side in sides))
 
     def _power(self, caret: Node) -> Pieces:
         exponent = _group(script(self.cursor, caret), caret.place)

@@ -172,7 +172,9 @@ class Link:
     def _as_algebra(self) -> Verdict:
         """A link with unknown names may hold whatever they mean. If it does not, that tells nothing."""
         needs = list(self.survey.needs)
-        if self.after.relation == "=" and not {self.before.name, self.after.name} & {*needs}:
+        # An unknown name may depend on the variable of a limit or a derivative.
+        plain = not (self.survey.calculus or {self.before.name, self.after.name} & {*needs})
+        if self.after.relation == "=" and plain:
             defined = [definition.value for definition in self.names.definitions.values()]
             symbols = free_symbols([self.before.value, self.after.value, *defined], [])
             self.own |= {name: symbols.get(name, sp.Symbol(name, positive=True)) for name in needs}
