@@ -86,6 +86,7 @@ class Declaration:
 
     In a `discrete` chain, time is counted in slots and each rate is a probability; what is left of 1 stays
     put. Read as rates, they give the same long-run distribution and the same mean passage times.
+    `required` holds inequalities that the parameters meet, from which a solver may learn the order of sizes.
     """
 
     variables: tuple[Variable, ...]
@@ -93,6 +94,7 @@ class Declaration:
     discrete: bool = False
     draws: tuple[tuple[sp.Symbol, Law], ...] = ()
     timers: tuple[Timer, ...] = ()
+    required: tuple[sp.Rel, ...] = ()
 
     @property
     def state(self) -> tuple[sp.Symbol, ...]:
@@ -159,7 +161,14 @@ class Declaration:
         )
         draws = ((name, law.subs(values)) for name, law in self.draws)
         transitions = (t.subs(values) for t in self.transitions)
-        return Declaration((*variables,), (*transitions,), self.discrete, (*draws,), (*timers,))
+        required = (r for r in sp.Tuple(*self.required).xreplace(values) if r.free_symbols)
+        return Declaration((*variables,), (*transitions,), self.discrete, (*draws,), (*timers,), (*required,))
+
+    @property
+    def size_facts(self) -> list[sp.Expr]:
+        """Whole numbers that are required to be at least 0."""
+        gaps = (r.gts - r.lts - int("=" not in r.rel_op) for r in self.required if r.rel_op != "!=")
+        return [gap for gap in gaps if gap.is_integer and gap.free_symbols]
 
 
 def move(rate: sp.Expr, updates: Mapping[sp.Symbol, sp.Expr], when: sp.Basic = sp.true) -> Transition:

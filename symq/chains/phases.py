@@ -110,7 +110,8 @@ def _in_phases(
     variable = Variable(phase, high=sp.Integer(size - 1), initial=sp.Integer(min(starts)))
     transitions = (*map(dropping, chain.transitions), *inner, *last)
     timers = tuple(replace(other, move=dropping(other.move)) for other in others)
-    return Declaration((*chain.variables, variable), transitions, chain.discrete, draws, timers), _flow(last)
+    parts = replace(chain, transitions=transitions, draws=draws, timers=timers)
+    return replace(parts, variables=(*chain.variables, variable)), _flow(last)
 
 
 def _flow(moves: list[Transition]) -> sp.Expr:

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _RANKS = ("proved", "supported", "undecided", "refuted")
 _BRANCHES = ("upper", "lower")
+FINITENESS = "symq does not judge whether a quantity is finite; claim its value, or a bound on it"
 
 
 def all_of(parts: Iterable[tuple[str, Verdict]]) -> Verdict:
@@ -59,6 +60,12 @@ def linked(parts: Sequence[tuple[str, Verdict]]) -> Verdict:
     """The verdict on a chain, with that of each of its sides."""
     links = [link for name, verdict in parts for link in verdict.links or [(name, verdict.verdict)]]
     return replace(all_of(parts), links=tuple(links) * (len(links) > 1))
+
+
+def is_on_finiteness(relation: sp.Basic) -> bool:
+    return (
+        isinstance(relation, sp.Rel) and not isinstance(relation, sp.Eq) and sp.oo in map(abs, relation.args)
+    )
 
 
 def unchecked(reason: str) -> Verdict:
@@ -165,7 +172,13 @@ class Judge:
 
     def relation(self, relation: sp.Basic) -> Verdict:
         if isinstance(relation, sp.And):
-            return all_of((to_text(part), self.relation(part)) for part in sp.ordered(relation.args))
+            parts = list(sp.ordered(relation.args))
+            parts = [part for part in parts if not is_on_finiteness(part)] or parts
+            verdict = all_of((to_text(part), self.relation(part)) for part in parts)
+            rest = (f"{to_text(part)} was not checked" for part in relation.args if part not in parts)
+            return replace(verdict, warnings=(*verdict.warnings, *sorted(rest)))
+        if is_on_finiteness(relation):
+            raise InputError(FINITENESS)
         if isinstance(relation, sp.Eq):
             return self.equation(relation.rhs, relation.lhs)
         if self.tolerance is not None:

@@ -24,7 +24,7 @@ from symq.models.confirmation import FaultError
 from symq.models.model import Model
 from symq.numerics.evaluate.balls import holds
 from symq.numerics.points import Point, Space, is_met
-from symq.verify.claim import all_of
+from symq.verify.claim import FINITENESS, all_of, is_on_finiteness
 from symq.verify.evidence import decide
 from symq.verify.inputs.notation import Notation
 from symq.verify.statement import Statement, named
@@ -48,6 +48,8 @@ class StabilityClaim:
     def __init__(self, notation: Notation, written: sp.Basic) -> None:
         assert notation.model is not None
         self.notation, self.model, self.claim = notation, notation.model, notation.resolve(written)
+        if any(map(is_on_finiteness, written.atoms(sp.Rel))):
+            raise InputError(FINITENESS)
         self.claim = self.claim.xreplace({r: _without_poles(r) for r in self.claim.atoms(sp.Rel)})
         if notation.formulas:
             raise InputError(

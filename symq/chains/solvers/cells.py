@@ -83,7 +83,8 @@ class Cells:
     def __init__(
         self, chain: Declaration, cuts: Mapping[Phase, Sequence[sp.Basic]] = {}, facts: Sequence[sp.Expr] = ()
     ) -> None:
-        self.chain, self.levels, self.order = chain, levels_of(chain), Order(facts, assuming=True)
+        self.chain, self.levels = chain, levels_of(chain)
+        self.order = Order(facts or chain.size_facts, assuming=True)
         self._ranges = [Span(v.low, v.high + 1) for v in chain.variables if v.symbol in self.levels]
         self._lows, self._cuts = [span.start for span in self._ranges], cuts
         self._bounded = [v for v in chain.variables if v.symbol not in self.levels]
@@ -121,10 +122,10 @@ class Cells:
     @property
     def assumed(self) -> list[sp.Basic]:
         """The order in which the thresholds were taken to lie."""
-        return [condition.relation for condition in self.order.assumptions()]
+        return [condition.relation for condition in self.order.assumptions(self.chain.size_facts)]
 
     def conditions(self) -> list[Condition]:
-        return [*self.positive_rates(), *self.order.assumptions()]
+        return [*self.positive_rates(), *self.order.assumptions(self.chain.size_facts)]
 
     def positive_rates(self) -> list[Condition]:
         rates = []

@@ -44,6 +44,7 @@ _ORDERS = {
     "random": "is picked at random",
     "shared": "is picked at random",
 }
+_TAKES_OVER = "a newcomer takes over the running timer of the one in service; this is not preemptive resume"
 
 
 class Customers:
@@ -106,7 +107,9 @@ class Customers:
             methods = by_little if chain.timers else [replace(x, witness=witness) for x in by_little]
         elif chain.timers:
             methods = from_count(self.family, self.sojourn, law)
-        return Measure(law.symbol.name, law.symbol.name, methods, partial(self._simulator, law))
+        measure = Measure(law.symbol.name, law.symbol.name, methods, partial(self._simulator, law))
+        preempts = has_timers and self.sojourn.order == "lcfs" and self.sojourn.count == self.sojourn.among
+        return measure.warning(*[f"in {name}, {_TAKES_OVER}"] * bool(preempts))
 
     def _number(self, law: Law) -> float:
         chain, counts = self.described, sp.Tuple(self.sojourn.count, self.sojourn.among, self.sojourn.waiting)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from symq.algebra.conditions import Condition
 from symq.algebra.derivation.steps import Equation, Steps
 from symq.distributions.arguments import to_float
 from symq.distributions.base import MAX_ORDER, Distribution
@@ -65,6 +66,15 @@ class DistributionModel(Family):
             return Numbers(1 if low.is_positive else 0, integer=True).symbol(value.name)
         return (NONNEGATIVE if low.is_nonnegative else REAL).symbol(value.name)
 
+    def _range(self) -> list[Condition]:
+        """The formulas take the sign of a symbolic x for granted."""
+        x = self.get("x")
+        if not (x.is_Symbol and x.is_nonnegative):
+            return []
+        return [
+            Condition(least := sp.Integer(bool(x.is_integer and x.is_positive)), "<=", x, f"{x} >= {least}")
+        ]
+
     @cached_property
     def _variable(self) -> Distribution:
         return read_distribution(self.given["X"], times=False)
@@ -81,6 +91,7 @@ class DistributionModel(Family):
                         partial(self._derive, name),
                         partial(self._exact, name),
                         warnings=partial(self._warnings, name),
+                        conditions=self._range() if argument == "x" else (),
                         witness=Witness("quadrature", partial(self._quadrature, name, DEFAULT_DIGITS)),
                     ),
                     Method("quadrature", compute=partial(self._quadrature, name)),

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import sympy as sp
 
-from symq.verify.manuscript.judging.prose import EXCEPTION, EXCLUDING
+from symq.verify.manuscript.judging.prose import EXCEPTION, EXCLUDING, follows_at_once
 from symq.verify.manuscript.reading.equations import RELATIONS, Equation
 
 _LIST = re.compile(r"=\s*\d+[\s$]*(?:,|or\b|and\b|to\b)[\s$]*\d|\$\s*or\s*\$")
@@ -54,9 +54,12 @@ def conditions_beside(
             or (other in after and _NEXT.match(prose.lead))
         ):
             return False
+        if other.passage in equation.alternatives:
+            return False
         is_case = (other, condition) in cases and not (loose or _SUBJECT.match(prose.trail))
+        is_case = is_case and (other not in after or follows_at_once(equation.passage.prose, prose))
         return is_case or not condition.has(sp.Eq)
 
     nearby = list(dict.fromkeys(c for other, c in beside if confines(other, c)))
-    remote = (c for other, c in beside if other in before or _SOLVED.search(other.passage.prose.lead))
+    remote = (c for o, c in beside if o in before or (o, c) in cases or _SOLVED.search(o.passage.prose.lead))
     return nearby, [c for c in remote if c not in nearby and isinstance(c, sp.Eq)]

@@ -51,3 +51,12 @@ def test_an_age_just_after_a_move_is_that_of_its_source():
     queue = symq.model(link.transition("mu", busy=0, x="y", when="busy = 1", label="delivery"))
     assert queue.check("E[x given after delivery]", "1/mu").verdict == "proved"
     assert queue.check("E[x given delivery]", "1/lambda + 2/mu").verdict == "proved"
+
+
+@pytest.mark.parametrize(
+    ("time", "warned"), [("det(1)", True), ("erlang(2, rate=2)", True), ("exp(rate=1)", False)]
+)
+def test_last_come_with_a_timer_is_not_taken_for_preemptive_resume(time, warned):
+    chain = symq.Chain(n=(0, None)).transition("1/2", n="n + 1").after(time, when="n > 0", n="n - 1")
+    warnings = symq.model(chain.sojourn("W", "n", "lcfs")).evaluate("W").warnings
+    assert any("not preemptive resume" in warning for warning in warnings) == warned

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 import sympy as sp
 
@@ -107,3 +109,10 @@ def test_a_transform_is_1_at_0(variable):
     assert list(model.evaluator("transform")(s=[0, 1])) == [1, pytest.approx(at_one, rel=1e-10)]
     assert model.evaluator("transform", backend="mpmath")(s=0) == 1
     assert model.check("transform", "1", where="s=0").verdict == "proved"
+
+
+def test_a_formula_says_nothing_below_the_values_that_it_was_derived_for():
+    counts = symq.model("distribution", X="geometric(p)")
+    assert counts.check("density", r"p(1-p)^{x-1}, \quad x=0,1,2,\dots").narrowed == ("x >= 1",)
+    below, first = counts.evaluator("density")(p=0.5, x=[0, 1])
+    assert math.isnan(below) and first == 0.5

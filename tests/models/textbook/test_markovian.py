@@ -1,3 +1,4 @@
+import itertools
 import json
 from fractions import Fraction
 from functools import cache
@@ -214,3 +215,23 @@ def test_the_laws_of_times_have_their_usual_spellings(spelling, named):
 def test_bad_questions_are_refused_with_the_cause(name, measure, values, error, words):
     with pytest.raises(error, match=words):
         symq.model(name, lam=2, mu=2, **values).evaluate(measure)
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize("measure", ["Lq", "blocking", "p0", "Wq"])
+@pytest.mark.parametrize(
+    ("name", "sizes"),
+    [
+        ("M/M/c/K", {"c": 2, "K": 5}),
+        ("M/M/c/K", {"c": 3, "K": 3}),
+        ("M/M/c//N", {"c": 2, "N": 4}),
+        ("M/M/c/K/N", {"c": 2, "K": 4, "N": 6}),
+    ],
+)
+def test_a_formula_with_only_some_sizes_given_holds_at_the_others(name, sizes, measure):
+    rates = {"lambda": 3, "mu": 2}
+    value = float(symq.model(name, **sizes, **rates).evaluate(measure, method="numeric"))
+    for known in (chosen for count in (1, 2) for chosen in itertools.combinations(sizes, count)):
+        queue = symq.model(name, **{size: sizes[size] for size in known}, **rates)
+        rest = {size: x for size, x in sizes.items() if size not in known}
+        assert queue.evaluator(measure)(**rest) == pytest.approx(value, abs=1e-12)

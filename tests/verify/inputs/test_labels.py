@@ -214,3 +214,12 @@ def test_an_arguments_range_that_passes_the_domain_is_said_to_be_cut(measure, te
 def test_two_cases_with_one_condition_are_refused():
     with pytest.raises(InputError, match="same condition"):
         symq.model("M/M/1").check("p0", r"\begin{cases} 1-\rho & \rho \ne 1 \\ 7 & \rho \ne 1 \end{cases}")
+
+
+def test_that_a_quantity_is_finite_is_not_judged():
+    queue = symq.model("M/M/1")
+    verdict = queue.check("L", r"L = \frac{\rho}{1-\rho} < \infty")
+    assert verdict.verdict == "proved" and "< oo was not checked" in verdict.warnings[-1]
+    for measure, claim in (("L", r"L < \infty"), ("stability", r"\sum_{n=0}^\infty \rho^n < \infty")):
+        with pytest.raises(InputError, match="whether a quantity is finite"):
+            queue.check(measure, claim)

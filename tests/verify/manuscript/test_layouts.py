@@ -101,3 +101,37 @@ def test_each_table_of_a_float_has_its_own_caption(said, part):
 @pytest.mark.sampled
 def test_a_right_table_in_an_unclear_layout_is_not_refuted(said, text):
     assert (found := said(text)) and "refuted" not in found
+
+
+@pytest.mark.parametrize(
+    ("text", "right", "wrong"),
+    [
+        (r"\[ L(\rho)=\frac\rho{1-\rho} \] \[ L_q=@L^2(\rho) \]", r"(1-\rho)", r"\frac{1-\rho}{\rho}"),
+        (r"Let $p=\lambda/\mu$. \[ \pi_n = p^n(1@p) \]", "-", "+"),
+        (r"\[ \Phi(z)=\frac{1-\rho}{1-\rho z} \] Hence \[ \Phi(0)=@ \]", "p_0", "L"),
+        (r"\[ \Gamma(z)=\frac{1-\rho}{1-\rho z} \] Hence \[ \Gamma'(1)=@ \]", "L", "L_q"),
+        (r"Let $e=1-\rho$. Then \[ P(W>t) = e^{-\mu @ t} \]", "e", r"\rho"),
+        (r"Let $\rho=0.5$\%. Then \[ L=@ \]", "0.005025", "1"),
+        (r"Let $a=\lambda$/$\mu$. \[ L=a/(1@a) \]", "-", "+"),
+        (r"Let $\lambda=2$ and $\mu=3$. Then \[ p_{10}=5.78\mathrm{e}{@} \]", "-3", "-2"),
+        (
+            r"Room for $K$. \[ p_n=\begin{cases}\rho^n p_0 & 0\le n@K\\ 0 & \text{otherwise}\end{cases} \]",
+            r"\le ",
+            "<",
+        ),
+    ],
+)
+@pytest.mark.sampled
+def test_notation_is_read_as_its_author_means_it(said, text, right, wrong):
+    model = "M/M/1/K" if "$K$" in text else "M/M/1"
+    assert said(text.replace("@", right), model) in (["proved"], ["supported"])
+    assert said(text.replace("@", wrong), model) == ["refuted"]
+
+
+@pytest.mark.parametrize(("digits", "refuted"), [("63", False), ("93", True)])
+def test_a_number_that_is_aligned_on_its_point_is_one_cell(said, digits, refuted):
+    heads = r"$\rho$ & \multicolumn{2}{c}{$L$} & \multicolumn{2}{c}{$L_q$}"
+    rows = rf"{heads} \\ 0.6 & 1&50 & 0&90 \\ 0.7 & 2&33 & 1&{digits}"
+    verdicts = said(r"\begin{tabular}{c*{2}{r@{.}l}} " + rows + r" \end{tabular}")
+    assert len(verdicts) == 2 and all(v in ("proved", "supported") for v in verdicts[: 2 - refuted])
+    assert (verdicts[1] == "refuted") == refuted

@@ -271,3 +271,29 @@ def test_units_in_other_languages_and_scales_give_no_verdict(said, values):
 def test_an_audit_says_what_it_took_the_models_names_for(audit):
     (note,) = audit(r"\[ W = 1/(\mu-\lambda) \]", model="M/M/1")["notes"]
     assert "W as the mean time in the system" in note
+
+
+SERVERS = r"With $c$ servers and $a=\lambda/\mu$, "
+NO_FACTORIAL = SERVERS + r"\[ p_c=\frac{a^c}{\sum_{k=0}^c a^k/k!} \] "
+BELOW_C = SERVERS + r"\[ p_n=\frac{a^n}{n!}p_0 \] "
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "verdict"),
+    [
+        ("M/M/c/c", NO_FACTORIAL + "in the case $c=1$.", "proved"),
+        ("M/M/c/c", NO_FACTORIAL + "which reduces to $a/(1+a)$ for $c=1$.", "undecided"),
+        ("M/M/c/c", NO_FACTORIAL + "which also holds for $c=1$.", "undecided"),
+        ("M/M/c", BELOW_C + r"for $n\ge 1$ and $n\le c$.", "proved"),
+        ("M/M/c", BELOW_C + r"both for $n<c$ and for $n\ge c$.", "undecided"),
+        ("M/M/1/K", r"Room for $K$. \[ p_n=\rho p_0 \] from $n=1$ up to $n=K$.", "refuted"),
+    ],
+)
+def test_only_a_condition_that_governs_a_formula_can_save_it(said, model, text, verdict):
+    assert said(text, model) == [verdict]
+
+
+def test_ranges_that_follow_respectively_go_to_their_own_rows(said):
+    rows = r"\begin{align} p_n&=\frac{a^n}{n!}p_0,\\ p_n&=\frac{a^n}{c!c^{n-c}}p_0 \end{align}"
+    assert said(rf"{SERVERS}{rows} for $n\le c$ and $n>c$, respectively.", "M/M/c") == ["proved"] * 2
+    assert said(rf"{SERVERS}{rows} for $n>c$ and $n\le c$, respectively.", "M/M/c") == ["refuted"] * 2

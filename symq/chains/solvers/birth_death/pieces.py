@@ -58,8 +58,8 @@ class Order:
         subsets = (used for size in range(4) for used in combinations(self.facts, size))
         return any(_is_nonnegative(gap - sp.Add(*used)) for used in subsets)
 
-    def at_most(self, small: sp.Expr, large: sp.Expr) -> bool:
-        """Whether small <= large."""
+    def at_most(self, small: sp.Expr, large: sp.Expr, likely: bool = False) -> bool:
+        """Whether small <= large. In doubt, an assuming order takes it to be so if that is `likely`."""
         if self.knows(small, large):
             return True
         if self.knows(large + 1, small):
@@ -68,7 +68,7 @@ class Order:
             raise _UndecidedError(large - small)
         # A size is taken to be large rather than small, since c <= 1 would leave it a single value.
         terms = sp.Add.make_args((large - small).as_coeff_Add()[1])
-        holds = not all(term.could_extract_minus_sign() for term in terms)
+        holds = likely or not all(term.could_extract_minus_sign() for term in terms)
         ways = {True: large - small, False: small - large - 1}
         # The other facts, or a threshold such as N/2 beside N, may leave that way few sizes or none.
         if not all(map(_is_plain, facts := [*self.facts, ways[holds]])):
@@ -81,8 +81,10 @@ class Order:
         self.facts.append(ways[holds])
         return holds
 
-    def assumptions(self) -> list[Condition]:
-        relations = map(inequality, self.essential_facts())
+    def assumptions(self, required: Iterable[sp.Expr]) -> list[Condition]:
+        """The facts that do not follow from those which the model requires."""
+        given = Order(required)
+        relations = (inequality(fact) for fact in self.essential_facts() if not given.knows(sp.S.Zero, fact))
         return [Condition(r.lhs, r.rel_op, r.rhs, to_text(r), assumed=True) for r in relations]
 
     def essential_facts(self) -> list[sp.Expr]:
@@ -181,7 +183,9 @@ def split(
         parts = [(above, start, stop)]
     elif order.knows(stop, at):
         parts = [(below, start, stop)]
-    elif order.knows(at, stop) or order.at_most(at if order.assuming else at + 1, stop):
+    elif order.knows(at, stop) or order.at_most(
+        at if order.assuming else at + 1, stop, _is_roomy(start, stop)
+    ):
         parts = [(below, start, at), (above, at, stop)]
     else:
         parts = [(below, start, stop)]
@@ -190,6 +194,11 @@ def split(
         for branch, low, high in parts
         for piece in split(value.xreplace({atom: branch}), n, low, high, order, ties_below, moving)
     ]
+
+
+def _is_roomy(start: sp.Expr, stop: sp.Expr) -> bool:
+    """Whether a symbolic threshold is better placed among these states than beyond them, where it is idle."""
+    return bool((stop - start).is_Integer and stop - start > 1)
 
 
 def settle(value: sp.Basic, n: sp.Symbol, start: sp.Expr, stop: sp.Expr, order: Order) -> sp.Basic:

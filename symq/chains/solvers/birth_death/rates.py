@@ -74,7 +74,7 @@ class Rates:
         self.chain = chain
         (self.variable,) = chain.variables
         self.n = self.variable.symbol
-        self.order = Order(assuming=True)
+        self.order = Order(chain.size_facts, assuming=True)
         moves = {
             step: sp.Tuple(*((t.rate, t.guard) for t in chain.transitions if step_of(t, self.n) == step))
             for step in (1, -1)
@@ -126,7 +126,7 @@ class Rates:
         return Signs(list(dict.fromkeys(conditions)), list(dict.fromkeys(doubts)))
 
     def assumptions(self) -> list[Condition]:
-        return self.order.assumptions()
+        return self.order.assumptions(self.chain.size_facts)
 
     @cached_property
     def stability(self) -> list[Condition] | None:

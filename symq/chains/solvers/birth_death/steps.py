@@ -93,7 +93,7 @@ class Exposition:
         rates, n = self.rates, self.rates.n
         states = to_latex(self.between(rates.bottom, rates.top))
         birth, death = (sp.IndexedBase(fresh(names, self.chain))[n] for names in ("b u", "d v"))
-        given = "".join(f", where ${to_latex(c.relation)}$" for c in rates.assumptions())
+        given = "".join(f", where ${to_latex(c.relation)}$" for c in rates.order.assumptions(()))
         steps.define(
             f"The state ${to_latex(n)}$ is a birth-death chain on ${states}${given}. It rises by one at the "
             f"rate ${to_latex(birth)}$ and falls by one at the rate ${to_latex(death)}$.",

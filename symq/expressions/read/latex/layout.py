@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import accumulate
 
 from symq.errors import LimitError
@@ -40,11 +39,22 @@ _NUMBERED = re.compile(  # an equation's number, set off by hand
     r"(?<=[\w})\]!])(?<!\\cdot)(?<!\\times)[,.]?\s?(?:(?:\\[ ;:]|~| {4})[\s~\\;:]*|[-–—.]{3,}\s*)"
     r"\(\d{1,3}(?:\.\d{1,3})?[a-z]?\)\s*(?=(?:\\,)?$)"
 )
+_TEN_TO = re.compile(  # the e of 5.8e-3, in a font or with braces
+    r"(?<=\d)(?:\\(?:mathrm|texttt|text)\{[eE](?:[-+]\d+\}|\}[-+]\d+)"
+    r"|(?:[eE]|\\(?:mathrm|texttt|text)\{[eE]\})\{[-+]\d+\})"
+)
 _SHAPES = {"mathcal": "cal", "mathbf": "bold", "boldsymbol": "bold", "bm": "bold"}
 _SHAPED = re.compile(  # but for a bold E or P before a bracket, which is an operator
     rf"\\(?P<font>{'|'.join(_SHAPES)})(?![A-Za-z])\s*(?!\{{?[EP]\}}?\s*(?:[(\[]|\\left|\\\{{|\\[bB]ig))"
     r"(?:\{\s*(?P<braced>\\[A-Za-z]+|[A-Za-z])\s*\}|(?P<bare>\\[A-Za-z]+|[A-Za-z]))"
     r"|\\var(?P<variant>epsilon|theta|rho|phi|sigma|pi)(?![A-Za-z])"
+)
+_REDEFINED = re.compile(
+    r"(?:^|\\\\|\\q?quad|,)[\s&]*(?:\\(?P<function>Phi|Gamma|gamma(?=[^=]*,))\s*(?:\\left)?"
+    r"\((?:\s*(?:[a-z]|\\[a-z]+)\s*,?){1,2}(?:\\right)?\)|e)[\s&]*:?=(?![\s&]*[\d.]+\W*$)"
+)
+_BUILT_IN = re.compile(
+    r"\\(?P<function>Phi|Gamma|gamma)(?=\s*(?:'|\^\{?[\d(]|\\left\(|\())|(?<![A-Za-z\\_])(?<![a-z_]\{)e(?![A-Za-z]|\s*[_^])"
 )
 
 
@@ -135,7 +145,7 @@ def spelt_out(text: str) -> str:
     text = re.sub(r"[_^]\{\s*\}", "", text)
     if (number := _NUMBERED.search(text)) and re.search(r"(?<![\\A-Za-z])[^\W\d]|\\(?:rho|mu|lambda)", text):
         text = text[: number.start()]
-    text = re.sub(r"(?<=\d)\\(?:mathrm|text)\{E\}(?:\{([-+]\d+)\}|([-+]\d+))", r"e\1\2", text)
+    text = _TEN_TO.sub(lambda match: "e" + re.findall(r"[-+]\d+", match[0])[0], text)
     text = re.sub(r"(?<![\d.^_])(\d{1,3})((?:\\,\d{3})+)(?!\d)", lambda m: m[0].replace("\\,", ""), text)
     text = re.sub(r"\\in\s*\\mathbb\s*\{?(?:N\}?\s*_\{?0\}?|Z\}?\s*_\{\\geq?\s*0\})", r"\\ge 0", text)
     text = re.sub(r"=\s*\\overline\s*\{([^{},]+),([^{},]+)\}", r"= \1, \\dots, \2", text)
@@ -154,6 +164,7 @@ def told_apart(texts: Sequence[str]) -> Callable[[str], str]:
     r"""Renames each letter that stands both plain and in another shape: \mathcal{W} beside W is W_cal.
 
     A letter that has one shape only keeps its name, since an author may set every load as \varrho.
+    A Phi, a Gamma or an e that the texts define is no longer the usual function or number: \Phi is Phi_own.
     """
     plain = " ".join(_SHAPED.sub(" ", re.sub(TEXT + r"\s*" + BRACED, " ", text)) for text in texts)
     letters = {letter.lstrip("\\") for letter in re.findall(r"\\[A-Za-z]+|[A-Za-z]", plain)}
@@ -163,4 +174,10 @@ def told_apart(texts: Sequence[str]) -> Callable[[str], str]:
         shape = _SHAPES.get(found["font"], "var")
         return rf"\mathit{{{letter}\_{shape}}}" if letter in letters else found[0]
 
-    return partial(_SHAPED.sub, renamed)
+    own = {found["function"] or "e" for text in texts for found in _REDEFINED.finditer(text)}
+
+    def as_own(found: re.Match[str]) -> str:
+        name = found["function"] or "e"
+        return found[0] if name not in own else r"\mathit{e}" if name == "e" else rf"\mathit{{{name}\_own}}"
+
+    return lambda text: _BUILT_IN.sub(as_own, _SHAPED.sub(renamed, text))

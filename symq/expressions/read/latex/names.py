@@ -4,7 +4,7 @@ import re
 
 from symq.expressions.names import canonical
 from symq.expressions.read.arithmetic import function_name
-from symq.expressions.read.context import EITHER, FUNCTION, current, takes_second
+from symq.expressions.read.context import EITHER, FUNCTION, current, guess, takes_second
 from symq.expressions.read.latex.braces import stays_in_name
 from symq.expressions.read.latex.groups import INVISIBLE, VISIBLE, Cursor, Node
 from symq.expressions.read.plain import EXPECTATIONS, normalise
@@ -329,11 +329,26 @@ def read_name(cursor: Cursor, inside: bool = False, arguments: bool = True) -> s
     group = cursor.peek()
     if not arguments or name == "e":
         return name
+    if _is_power_of_call(name, cursor):
+        caret, exponent, group = cursor.take(), cursor.take(), cursor.take()
+        if flat(exponent.children) == "-1":
+            guess(caret.place, f"the -1 on {name} is taken for a power, and not for its inverse function", "")
+        cursor.put_back(caret, exponent)
+        return _called(name, group)
     # The brackets of mu (lambda_2)^2 only keep the two scripts apart.
     powered = written.kind == "greek" and name.islower() and cursor.peek(1).is_sign("^")
     powered = powered and [node.kind for node in group.children[:2]] == ["greek", "sign"]
     called = (_is_argument(group) and not powered) or _is_call(name, group)
     return _called(name, cursor.take()) if called else name
+
+
+def _is_power_of_call(name: str, cursor: Cursor) -> bool:
+    """Whether G^2(0) is the square of G(0). In p^n (1 - p), the bracket is first taken for a factor."""
+    context, group = current(), cursor.peek(2)
+    if not (context and cursor.peek().is_sign("^") and group.is_group("(") and group.children):
+        return False
+    role = context.role(name)
+    return bool(role) if _is_argument(group) else role == EITHER and _is_call(name, group)
 
 
 def _is_call(name: str, group: Node) -> bool:

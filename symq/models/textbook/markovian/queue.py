@@ -81,7 +81,8 @@ class Queue(Station, ChainFamily):
         if self.impatience:
             leaving = move(self.impatience * self.waiting, {n: n - 1}, when=n > 0)
             moves.append(replace(leaving, label=_GIVING_UP))
-        return Declaration((Variable(n, high=self.room),), tuple(moves))
+        required = (condition.relation for condition in self._sizes)
+        return Declaration((Variable(n, high=self.room),), tuple(moves), required=(*required,))
 
     @cached_property
     def customers(self) -> dict[str, Customers]:
@@ -102,15 +103,15 @@ class Queue(Station, ChainFamily):
         if n.name in map(str, used.free_symbols):
             raise InputError(f"n is the number in the system of {self.name}; choose another letter")
 
+    @property
+    def _sizes(self) -> list[Condition]:
+        servers = Condition(self.servers, "<=", self.room, "c <= K")
+        if self.sources is None:
+            return [servers] * (self.room not in (sp.oo, self.servers) and self.servers != 1)
+        return [servers, Condition(self.room, "<=", self.sources, "K <= N")] * (self.room != self.sources)
+
     def conditions(self) -> Sequence[Condition]:
-        found = self.stationary.conditions()
-        if self.sources is None and self.room not in (sp.oo, self.servers) and self.servers != 1:
-            return [Condition(self.servers, "<=", self.room, "c <= K")]
-        if self.sources is not None and self.room != self.sources:
-            return [
-                Condition(self.servers, "<=", self.room, "c <= K"),
-                Condition(self.room, "<=", self.sources, "K <= N"),
-            ]
+        found = [*self._sizes, *self.stationary.conditions()]
         if not self.given:
             return found
         return [replace(c, statement=self._stability()) if c.stability else c for c in found]

@@ -103,7 +103,8 @@ def other_meanings(link: Link) -> Iterator[str]:
     for condition in link.usable(setting.remote)[:_MOST_REMOTE]:
         if link.holding([condition]):
             yield f"it holds for {to_text(condition)}, which the text beside it names"
-    ranged = {symbol.name for condition in setting.conditions for symbol in condition.free_symbols}
+    cases = (case.cond for whole in link.after.value.atoms(sp.Piecewise) for case in whole.args)
+    ranged = {symbol.name for condition in (*setting.conditions, *cases) for symbol in condition.free_symbols}
     for n in (sp.Symbol(x) for x, whole in link.survey.letters.items() if whole and x not in ranged):
         ranges = [n >= 1, *(r for size in meanings.sizes() for r in (n <= size - 1, n >= size))]
         for held in islice((found for found in ranges if link.holding([found])), 1):

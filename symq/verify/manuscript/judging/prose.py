@@ -32,6 +32,10 @@ _HARMLESS = _words(
 _FILLING = _words(
     r"\b(?:that|and|or|then|now|also|of|where|is|we|have|get|obtain|find|it|follows|so)\b|[\W\d]"
 )
+_LINKING = _words(
+    r"\b(?:for|if|when(?:ever)?|provided|assuming|that|which|holds|is|valid|where|with|and|only|at|in|the|special"
+    r"|case|of|i\.e)\b"
+)
 _REGIME = _words(
     r"\b(?:(?:heavy|light)[- ](?:traffic|load)|asymptotic\w*|regime|approximat\w+|roughly"
     r"|(?:first|second|third|leading|lowest)[- ]order|in the limit|special case"
@@ -41,7 +45,7 @@ EXCLUDING = _words(
     rf"\b(?:other than|apart from|but for|otherwise|else)\b|{NEGATING.pattern.replace('|not|non|', '|')}"
 )
 _MENTIONING = r"\b(?:as for|as in the case|not only|in general|including|unlike|generali[sz]\w+|extend\w+"
-_MENTIONING += r"|rather than|instead of|even (?:if|for|when|at))\b"
+_MENTIONING += r"|whether|regardless|irrespective|rather than|instead of|even (?:if|for|when|at))\b"
 EXCEPTION = _words(
     f"{EXCLUDING.pattern}|{_MENTIONING}"
 )  # after these, an equation names a case that is not meant
@@ -121,6 +125,12 @@ def _conditions(text: str) -> Iterator[str]:
     for clause in _CLAUSE.finditer(masked):
         if not _HARMLESS.search(clause["body"]) and _FILLING.sub("", re.sub(r"\\\w+", "", clause["body"])):
             yield text[clause.start() : clause.end()]
+
+
+def follows_at_once(formula: Prose, condition: Prose) -> bool:
+    """Whether only words such as "for" lead to the condition. After others it may belong to a remark."""
+    words = re.sub(r"\\\w+", "", _FORMULA.sub(" ", formula.text[formula.end : condition.start]))
+    return len(words.replace(",", " ").split()) <= 1 or not re.search(r"[^\W\d]", _LINKING.sub("", words))
 
 
 def going_on(prose: Prose) -> list[str]:

@@ -75,6 +75,7 @@ class Equation:
     unread: list[str] = field(default_factory=list)
     governing: list[sp.Basic] = field(default_factory=list)
     ranges: list[sp.Basic] = field(default_factory=list)
+    alternatives: list[Passage] = field(default_factory=list)  # several ranges that follow, for one index
     completes: bool = False  # with others in its sentence, it defines one name for all its indices
 
     @property

@@ -27,7 +27,7 @@ _PASSAGE = re.compile(
     r"(?:\s*\\label\s*\{(?P<label>[^{}]*)\})?"
     r"|\\begin\s*\{(?P<table>tabular[x*y]?|longtable)\}(?P<cells>[\s\S]*?)(?:\\end\s*\{(?P=table)\}|\Z)"
     rf"|{STOP}|{MATHEMATICS}"
-    rf"|\$(?P<dollar>(?:(?<=[^$\s])\$ ?= ?\$(?!\$)"  # as in $a$ = $b$
+    rf"|\$(?P<dollar>(?:(?<=[^$\s])\$ ?[=/+] ?\$(?!\$)"  # as in $a$ = $b$
     rf"|\\(?:text|mbox)\{{[^{{}}]*\}}|\\[\s\S]|(?!\n\s*\n)[^$\\])+)\$"
 )
 

@@ -26,7 +26,8 @@ from symq.verify.manuscript.reading.passages import (
 _PASSAGE = re.compile(
     r"\\[\\$]|<!--[\s\S]*?-->|~~\$[^~\n]*\$~~|\$`(?P<ticked>[^`\n]+)`\$|`[^`\n]+`|(?P<paragraph>\n\s*\n)"
     rf"|(?P<definition>\\(?:(?:re)?newcommand|def|DeclareMathOperator)\b.*)|{STOP}|{MATHEMATICS}"
-    r"|\$(?P<dollar>(?!\d[^$\n]*\s\$)(?:\\.|[^$\\\n])+)\$(?!\d)"  # but not the prices in "$5 or $x$"
+    r"|\$(?P<dollar>(?!\d[^$\n]*\s\$)"  # but not the prices in "$5 or $x$"
+    r"(?:(?<=[^$\s])\$[=/+]\$(?!\$)|\\.|[^$\\\n])+)\$(?!\d)"
 )
 _INLINE = ("round", "dollar", "ticked")
 _LABEL = re.compile(r"[ \t]*(?:\{#([^{}\s]+)\}|\(([\w:-]+)\)[ \t]*$)", re.MULTILINE)

@@ -20,11 +20,14 @@ MATHEMATICS = (
 )
 # What ends a sentence, in the text or at the end of a display. The point of "i.e." does not.
 STOP = r"(?P<stop>(?<!\.[a-z])[.!?](?=\s|$)|。)"
+_PERCENT = re.compile(r"(?:[ ~]|\\,)?(?:\\?%|per ?cent\b)")
 _CLOSED = re.compile(r"[.。](?<!\\right\.)(?:\s|\\label\{[^{}]*\}|\\nonumber|\\end\{\w+\*?\})*$")
 
 
 def with_prose(passage: Passage, match: re.Match[str], previous: int, opened: int) -> Passage:
     prose = Prose(match.string, previous, opened, *match.span(), not ends_sentence(passage))
+    if passage.kind == "inline" and passage.text[-1:].isdigit() and _PERCENT.match(match.string, match.end()):
+        passage = replace(passage, text=passage.text + r"\%")
     return replace(passage, prose=prose, environment=match["name"] or "")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, takewhile
 
 import sympy as sp
 
@@ -19,6 +19,7 @@ from symq.verify.manuscript.reading.passages import Passage
 _FOR = r"(?:for(?: all| every| each| any)?(?: (?:the )?(?:states?|integers?))?|provided(?: that)?|if|when)"
 _RANGE_FOLLOWS = re.compile(rf"[\s,(]*(?:(?:which|that) (?:holds|is valid) )?(?:{_FOR}|where|with)[\s~]*")
 _RANGE_LEADS = re.compile(rf"(?:^|[.,:;\n]|\b(?:and|while|then|so|thus))\s*{_FOR}[\s~]*$", re.IGNORECASE)
+_AND = re.compile(rf"[\s,]*(?:and|or|as well as)?\s*(?:{_FOR})?[\s~]*")
 _LEADS_ON = re.compile(r"[\s,:]*(?:(?:we|one)(?: \w+){1,2}|(?:the|this)(?: \w+){1,4})?[\s,:]*")
 _DENOTES = re.compile(
     r"\s+(?:equals|is equal to|is given by)\s+|\s+(?:now\s+)?(?:denotes?|stands? for|represents?|be)\s+the"
@@ -28,10 +29,12 @@ _DENOTES = re.compile(
 
 def with_sentences(equations: dict[Passage, list[Equation]], role: Role) -> dict[Passage, list[Equation]]:
     """The same equations, each with the range that "for n > 0" gives just after or before its display."""
-    taken = None
-    for first, second in pairwise(equations):
+    taken, passages = None, list(equations)
+    for at, (first, second) in enumerate(pairwise(passages)):
         lead, kinds = second.prose.lead, (first.kind, second.kind)
-        if kinds == ("inline", "inline") and _denotes(first, second):
+        if kinds == ("display", "inline") and (ranges := _listed_ranges(passages[at + 1 :], first, role)):
+            _share_out(equations[first], ranges, role)
+        elif kinds == ("inline", "inline") and _denotes(first, second):
             _join(equations[first], equations[second])
         elif kinds[1] == "inline" and first.prose.goes_on and _RANGE_FOLLOWS.fullmatch(lead):
             # In "for n = 0, A, for n > 0, B" each range leads.
@@ -43,6 +46,31 @@ def with_sentences(equations: dict[Passage, list[Equation]], role: Role) -> dict
     for _, sentence in groupby((e for own in equations.values() for e in own if e.inline), _sentence):
         _mark_exceptions(list(sentence))
     return equations
+
+
+def _listed_ranges(later: list[Passage], display: Passage, role: Role) -> list[Passage]:
+    """The rest of the sentence, if that is two or more ranges of one index, as "for n < c and n >= c" is."""
+    rest = [*takewhile(lambda passage: passage.sentence == display.sentence, later)]
+    if len(rest) < 2 or not all(_AND.fullmatch(passage.prose.lead) for passage in rest[1:]):
+        return []
+    with suppress(SymqError):
+        read = [sp.And(*read_conditions(passage.text, role)) for passage in rest]
+        indices = INDEX_LETTERS.intersection(*({*map(str, condition.free_symbols)} for condition in read))
+        # "for n > 0 and n < K" is one range.
+        signs = [c.rel_op[0] if isinstance(c, sp.Rel) else "" for c in read]
+        is_one = signs == [">", "<"] and read[0].rhs.is_number and not read[1].rhs.is_number
+        return rest if indices and not is_one else []
+    return []
+
+
+def _share_out(equations: list[Equation], ranges: list[Passage], role: Role) -> None:
+    """One range for each row, if that can be meant. Otherwise an equation must hold without any of them."""
+    if len(equations) == len(ranges) and "respectively" in ranges[-1].prose.trail:
+        for equation, own in zip(equations, ranges, strict=True):
+            _give_range([equation], own, role)
+    for equation in equations:
+        equation.alternatives = ranges
+        equation.doubts += ["several ranges follow it"] * (not equation.governing)
 
 
 def _sentence(equation: Equation) -> int:

@@ -30,12 +30,12 @@ def as_table(passage: Passage, match: re.Match[str]) -> Passage:
     )
     body = _RULES.sub(lambda rule: " " * len(rule[0]), passage.text)
     rows, start = [], columns.end() if columns else 0
+    joints = _joints(passage.text[:start])
     for row in re.compile(r"([\s\S]*?)(?:\\\\(?:\[[^\]]*\])?|\\tabularnewline|\Z)").finditer(body, start):
         if row[1].strip():
             place = passage.place(row.start() + len(row[1]) - len(row[1].lstrip()))
-            rows.append(
-                Row(tuple(cell for text in re.split(r"(?<!\\)&", row[1]) for cell in _spanned(text)), place)
-            )
+            cells = [cell for text in re.split(r"(?<!\\)&", row[1]) for cell in _spanned(text)]
+            rows.append(Row(_joined(cells, joints), place))
     words = _caption(around, match.start() - first if floats else 0)
     return replace(passage, kind="table", text=words, label=label and label[1], rows=tuple(rows))
 
@@ -49,6 +49,30 @@ def _caption(around: str, place: int) -> str:
     elif len(captions) == len(tables) and place in tables:
         return list(captions.values())[tables.index(place)]
     return " ".join(captions.values())
+
+
+def _joints(columns: str) -> dict[int, str]:
+    """What is printed before each column that only continues a number, as the point of r@{.}l is."""
+    columns = re.sub(rf"\*\{{(\d\d?)\}}({BRACED})", lambda many: many[2][1:-1] * int(many[1]), columns)
+    joints, count = {}, 0
+    for part in re.finditer(
+        rf"@(?P<joint>{BRACED})|[<>!]{BRACED}|\[\w\]|\\\w+|(?P<column>[A-Za-z])(?:{BRACED})?", columns
+    ):
+        count += bool(part["column"])
+        if part["joint"] and (sign := re.search(r"(?<!\\)[.,](?!\d)|\\pm", part["joint"])):
+            joints[count] = sign[0].replace(r"\pm", r" $\pm$ ")
+    return joints
+
+
+def _joined(cells: list[str], joints: dict[int, str]) -> tuple[str, ...]:
+    """A heading that spans both parts stands once."""
+    whole = cells[:1]
+    for column, cell in enumerate(cells[1:], start=1):
+        if column not in joints:
+            whole.append(cell)
+        elif cell and (cell != cells[column - 1] or cell.isdigit()):
+            whole[-1] += joints[column] + cell
+    return tuple(whole)
 
 
 def _spanned(cell: str) -> list[str]:
