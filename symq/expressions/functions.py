@@ -1,4 +1,4 @@
-"""The forms that bind a variable, and the one that symq adds to SymPy's: a root with no closed form."""
+"""The forms that bind a variable, and those that symq adds to SymPy's: sets and roots."""
 
 from typing import Any
 
@@ -13,9 +13,45 @@ def variable_of(node: sp.Basic) -> sp.Symbol:
 
 
 def bound_in(written: sp.Basic) -> set[str]:
-    """The letters that its sums, products, integrals and limits bind."""
-    runs = {v.name for node in written.atoms(sp.Sum, sp.Product, sp.Integral) for v in node.variables}
+    """The letters that its sums, products, integrals, sets and limits bind."""
+    runs = {v.name for node in written.atoms(sp.Sum, sp.Product, sp.Integral, SetOf) for v in node.variables}
     return runs | {variable_of(node).name for node in written.atoms(sp.Limit, sp.Subs)}
+
+
+class SetOf(sp.Expr):
+    """`SetOf((u, v), inside)` is the set of the points at which `inside` is 1. Elsewhere it is 0."""
+
+    is_commutative = True
+
+    @property
+    def variables(self) -> list[sp.Symbol]:
+        return list(self.args[0])
+
+    bound_symbols = variables
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        return self.args[1].free_symbols - {*self.variables}
+
+    def _latex(self, printer: Any) -> str:
+        point, inside = ", ".join(map(printer._print, self.variables)), printer._print(self.args[1])
+        return rf"\left\{{({point}) : {inside} = 1\right\}}"
+
+
+class Member(sp.Function):
+    """`Member(A, u, v)` is 1 if (u, v) is in the set A, and 0 if not."""
+
+    @classmethod
+    def eval(cls, whole: sp.Expr, *point: sp.Expr) -> sp.Expr | None:
+        if isinstance(whole, sp.Piecewise):
+            return sp.Piecewise(*((cls(case, *point), condition) for case, condition in whole.args))
+        if isinstance(whole, SetOf) and len(whole.variables) == len(point):
+            return whole.args[1].xreplace(dict(zip(whole.variables, point, strict=True)))
+        return None
+
+    def _latex(self, printer: Any, exp: str = "") -> str:
+        whole, *point = map(printer._print, self.args)
+        return rf"[({', '.join(point)}) \in {whole}]" + f"^{{{exp}}}" * bool(exp)
 
 
 class Root(sp.Expr):

@@ -12,7 +12,7 @@ from flint import fmpq
 from symq.algebra.conditions import of_assumed
 from symq.algebra.proof.identity import is_zero
 from symq.errors import InputError
-from symq.expressions.functions import CALCULUS
+from symq.expressions.functions import CALCULUS, Member
 from symq.expressions.read.formulas import Formula
 from symq.expressions.write.printing import to_text
 from symq.numerics.points import Space
@@ -272,7 +272,7 @@ class Judge:
         if self.notation.knows("e") and branches[best].has(sp.exp, sp.E):
             euler = r"e is read as Euler's number; for the symbol write (e), or \mathit{e} in LaTeX"
             verdict = replace(verdict, warnings=(*verdict.warnings, euler))
-        editable = self.tolerance is None and not branches[best].has(*CALCULUS)
+        editable = self.tolerance is None and not branches[best].has(*CALCULUS, Member)
         if failure and self.repair and self.hints and editable and failure.basis != "simulation":
             from symq.verify.repair.search import Repairs
 

@@ -214,7 +214,7 @@ FUNCTIONS |= {name: (getattr(sp, name), 1, 1) for name in ("asin", "acos", "atan
 
 # These take conditions or bound variables, so the builder of expressions makes them itself.
 FORMS: tuple[str, ...] = ("Sum", "Product", "Integral", "Piecewise", "Root", "Eq", "Ne", "And", "Or", "Not")
-FORMS += ("Limit", "Derivative", "Subs")
+FORMS += ("Limit", "Derivative", "Subs", "SetOf", "Member")
 
 SYNONYMS = {"ln": "log", "abs": "Abs", "min": "Min", "max": "Max", "ceil": "ceiling", "mod": "Mod"}
 SYNONYMS |= {"Gamma": "gamma", "binom": "binomial", "comb": "binomial", "choose": "binomial"}

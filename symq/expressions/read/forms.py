@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symq.errors import InputError, LimitError, unknown_name
-from symq.expressions.functions import TypedRoot
+from symq.expressions.functions import Member, SetOf, TypedRoot
 from symq.expressions.read.arithmetic import FORMS, FUNCTIONS, add, function_name, multiply
 from symq.expressions.read.context import current
 from symq.expressions.read.indexed import letters_of
@@ -47,6 +47,8 @@ def apply_function(written: str, arguments: Sequence[Any]) -> sp.Basic:
         return _piecewise(arguments)
     if name in ("Limit", "Derivative", "Subs"):
         return _calculus(name, arguments)
+    if name in ("SetOf", "Member"):
+        return _of_sets(name, arguments)
     if name == "Root":
         _count(name, arguments, 4, 4)
         function, variable, low, high = map(quantity, arguments)
@@ -98,6 +100,16 @@ def _calculus(name: str, arguments: Sequence[Any]) -> sp.Expr:
         if name == "Subs"
         else sp.Limit(body, x, last, "+-"[side == [-1]] if side else "+-")
     )
+
+
+def _of_sets(name: str, arguments: Sequence[Any]) -> sp.Expr:
+    if current() is None:
+        raise InputError("a set is read only in a claim or a definition")
+    _count(name, arguments, 2, 2 if name == "SetOf" else _MAX_NAMED)
+    if name == "Member":
+        return Member(*map(quantity, arguments))
+    letters = arguments[0] if isinstance(arguments[0], tuple) else arguments[:1]
+    return SetOf(sp.Tuple(*map(_variable, letters)), quantity(arguments[1]))
 
 
 def _piecewise(pieces: Sequence[Any]) -> sp.Expr:

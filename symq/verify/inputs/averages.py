@@ -63,7 +63,7 @@ def _summed(body: sp.Expr, index: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.
             return sp.Sum(body, (index, low, high))
         constant, weight = sp.factor_terms(weight).as_independent(index, as_Add=False)
         reward, event = sp.Tuple(weight * average.args[0], average.args[1]).xreplace({index: state})
-        bounds = [state >= low, *[state <= high] * (high != sp.oo)]
+        bounds = [*[state >= low] * (low != -sp.oo), *[state <= high] * (high != sp.oo)]
         terms.append(constant * Average(reward, sp.And(event, *bounds)))
     rest = line.xreplace(dict.fromkeys(marks.values(), sp.S.Zero))
     return sp.Add(*terms) + (sp.Sum(rest, (index, low, high)) if rest != 0 else 0)
@@ -144,7 +144,7 @@ def _as_measure(reward: sp.Expr, event: sp.Basic, prism: bool) -> str:
         if isinstance(part, sp.Rel) and not part.lhs.has(Random):
             part = part.reversed
         parts.append(part.xreplace(plain))
-    write: Any = _Prism().doprint if prism else to_text
+    write: Any = _Prism().doprint if prism else lambda part: to_text(part).replace(" | ", " or ")
     if reward == 1 and event != sp.true:
         texts = [
             write(part).replace(" ", "") if isinstance(part, sp.Rel) else f"({write(part)})" for part in parts

@@ -13,7 +13,7 @@ import sympy as sp
 from symq.algebra.proof.identity import prove
 from symq.deadline import Clock
 from symq.errors import InputError, LimitError, SymqError
-from symq.expressions.functions import bound_in
+from symq.expressions.functions import Member, SetOf, bound_in
 from symq.expressions.names import canonical, find_name
 from symq.expressions.read.forms import apply_function
 from symq.expressions.read.formulas import Formula
@@ -30,6 +30,7 @@ from symq.verify.inputs.varying import TRANSFORM, Scope, Varying
 from symq.verify.inputs.where import conditions_of, free_constants, idle_equations, solved_for, with_numbers
 
 MAX_NODES = 100_000
+_STATE_SPACES = ("S", "S_tilde", "S_cal", "E", "E_cal", "Omega", "X_cal")
 _ADVICE = {
     "rho": "texts differ on it, so define it, as with --where 'rho=lambda/mu' or --where 'rho=lambda/(c*mu)'",
     "pi": "define it with --where, or write PI for 3.14159...",
@@ -194,7 +195,10 @@ class Notation:
         return list(dict.fromkeys(found))
 
     def written_out(self, written: sp.Basic, strict: bool = True) -> Any:
-        """With a sum over names that are no family, such as lambda_1 and lambda_2, put term by term."""
+        """With a sum over names that are no family, such as lambda_1 and lambda_2, put term by term.
+
+        That a state lies in the state space goes without saying.
+        """
 
         def is_listed(node: sp.Basic) -> bool:
             if not isinstance(node, sp.Sum | sp.Product | sp.Integral):
@@ -211,7 +215,14 @@ class Notation:
                     raise
                 return node
 
-        return written.replace(is_listed, listed) if bound_in(written) else written
+        if not bound_in(written):
+            return written
+        for member in sp.ordered(written.atoms(Member)):
+            whole = str(member.args[0])
+            if whole in _STATE_SPACES and not self.definitions.get(whole, sp.S.One).has(SetOf):
+                self.readings[f"{whole} for the set of all states"] = None
+                written = written.xreplace({member: sp.S.One})
+        return written.replace(is_listed, listed)
 
     def measure_named(self, name: str) -> str | None:
         """The model's measure that a name spells, such as `W_q` or `P[n=0]`."""
@@ -229,6 +240,10 @@ class Notation:
         meant = evaluated(self, self.opened(written, {}))
         if meant.has(Random):
             raise InputError("this sum over probabilities cannot be put as a mean of the state")
+        if meant.has(SetOf, Member) or any(total.limits[0][1] == -sp.oo for total in meant.atoms(sp.Sum)):
+            raise InputError(
+                "a sum over a set, or over all whole numbers, must be one of state probabilities"
+            )
         return meant
 
     def opened(self, written: sp.Basic, scope: Scope, pending: tuple[str, ...] = ()) -> Any:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symq.expressions.functions import variable_of
+from symq.expressions.functions import SetOf, variable_of
 from symq.expressions.read.indexed import Parts, letters_of, parts_of
 
 PROBABILITIES = ("p", "P", "pi")
@@ -44,6 +44,8 @@ def names_in(expression: sp.Basic) -> set[str]:
     if isinstance(expression, sp.Sum | sp.Product | sp.Integral):
         inner -= {variable.name for variable in expression.variables}
         inner |= {s.name for _, *ends in expression.limits for s in sp.Tuple(*ends).free_symbols}
+    if isinstance(expression, SetOf):
+        inner -= {variable.name for variable in expression.variables}
     if isinstance(expression, sp.Limit | sp.Subs):
         inner -= {variable_of(expression).name}
     return inner

@@ -68,7 +68,7 @@ class Definitions:
         base, parts = self.base.meanings, parts_of(name)
         if not name or name in INDEX_LETTERS or name in base.varying.renamed:
             return False
-        if parts and (parts.order or (len(parts.subscript) == 1 and not parts.subscript[0].isalnum())):
+        if parts and (parts.order or (len(parts.subscript) == 1 and re.search(r"\W", parts.subscript[0]))):
             return False
         if base.is_shorthand(name) and not find_name(name, base.definitions):
             return "[" not in name
@@ -121,11 +121,9 @@ class Definitions:
                 wider = self.names.with_(found)
                 basis = wider.meanings.survey(sp.Symbol(name))
                 helps = any(name in wider.meanings.survey(sp.Symbol(need)).defined for need in needs)
-                if (
-                    helps
-                    and own not in {*basis.needs, *basis.defined}
-                    and not (basis.measures and found.doubt)
-                ):
+                # From afar, a formula in measures is more likely a result, unless it sums probabilities.
+                is_result = basis.measures and found.doubt and not self.survey(found.value, name).summed
+                if helps and own not in {*basis.needs, *basis.defined} and not is_result:
                     self.names = wider
 
     def inherit(self, equations: Sequence[Equation]) -> None:

@@ -123,6 +123,14 @@ def conditions(clauses: list[list[Node]]) -> list[list[Node]]:
     return [_membership(group[0]) if len(group) == 1 else _listed(group) for group in groups if group[0]]
 
 
+def all_conditions(lists: list[list[Node]]) -> list[Node]:
+    """The conditions in these lists, joined by "and"."""
+    clauses = (c for nodes in lists for c in conditions(_clauses(one_line(nodes), in_case=True)))
+    return [node for c in clauses for node in (_sign("and", c[0].place), Node("group", "(", c[0].place, c))][
+        1:
+    ]
+
+
 def _membership(clause: list[Node]) -> list[Node]:
     """`x \\in (a, b)` and `n \\in \\{0, ..., K\\}` as inequalities."""
     match split(clause, r"\in"):
@@ -186,11 +194,8 @@ def cases(environment: Node) -> list[tuple[list[Node], list[Node] | None]]:
         if only_words or _OTHERWISE.fullmatch("".join(word.text for word in words)):
             rows.append((trimmed(value), None))
             continue
-        clauses = conditions(_clauses(one_line(scope), in_case=True))
-        joined = [
-            node for c in clauses for node in (_sign("and", c[0].place), Node("group", "(", c[0].place, c))
-        ]
-        if _spelling(joined[1:]) in (_spelling(earlier) for _, earlier in rows if earlier):
+        joined = all_conditions([scope])
+        if _spelling(joined) in (_spelling(earlier) for _, earlier in rows if earlier):
             raise Mistake("two cases have the same condition", row[0].place)
-        rows.append((trimmed(value), joined[1:]))
+        rows.append((trimmed(value), joined))
     return rows

@@ -147,7 +147,7 @@ def spelt_out(text: str) -> str:
         text = text[: number.start()]
     text = _TEN_TO.sub(lambda match: "e" + re.findall(r"[-+]\d+", match[0])[0], text)
     text = re.sub(r"(?<![\d.^_])(\d{1,3})((?:\\,\d{3})+)(?!\d)", lambda m: m[0].replace("\\,", ""), text)
-    text = re.sub(r"\\in\s*\\mathbb\s*\{?(?:N\}?\s*_\{?0\}?|Z\}?\s*_\{\\geq?\s*0\})", r"\\ge 0", text)
+    text = re.sub(r"\\in\s*\\mathbb\s*\{?(?:N\}?\s*_(?:0|\{0\})|Z\}?\s*_\{\\geq?\s*0\})", r"\\ge 0", text)
     text = re.sub(r"=\s*\\overline\s*\{([^{},]+),([^{},]+)\}", r"= \1, \\dots, \2", text)
     text = re.sub(r"\\textbf\s*(?=\{\s*(?:if|for|when|and|or|otherwise|else)\b)", r"\\text", text)
     text = re.sub(r"(?<![\d.])(0|\d+(?!\{,\}\d{3}(?!\d)))\{,\}(?=[\d(])", r"\1.", text)

@@ -9,7 +9,7 @@ from lark import Token
 from symq.expressions.read.arithmetic import function_name
 from symq.expressions.read.context import current, guess
 from symq.expressions.read.dots import DOTS
-from symq.expressions.read.latex import braces
+from symq.expressions.read.latex import braces, sets
 from symq.expressions.read.latex.calculus import approach, differentials
 from symq.expressions.read.latex.clauses import cases, one_line, statement
 from symq.expressions.read.latex.groups import AT, INVISIBLE, VISIBLE, Cursor, Node, latex_nodes, split
@@ -71,6 +71,29 @@ def _call(name: str, place: int, *arguments: Pieces | Token | Node) -> Pieces:
 
 def _quotient(above: Node, below: Node, place: int) -> Pieces:
     return _list(place, [above, token("SLASH", "/", place), below])
+
+
+def _only_if(value: Pieces, condition: list[Node], place: int) -> Pieces:
+    otherwise = _list(place, token("NUMBER", "0", place), token("CONSTANT", "true", place))
+    return _call("Piecewise", place, _list(place, value, _group(condition, place)), otherwise)
+
+
+def _membership(members: sets.Members, place: int) -> Pieces:
+    """1 for the members, and 0 for all others."""
+    inside: Pieces = [token("NUMBER", "1", place)]
+    if members.name:
+        inside = _call("Member", place, *(_group(part, place) for part in (members.name, *members.letters)))
+    return _only_if(inside, members.conditions, place) if members.conditions else inside
+
+
+def _over_set(members: sets.Members, place: int) -> Pieces:
+    """A sum over all whole numbers for each letter, of the members alone."""
+    endless = token("CONSTANT", "oo", place)
+    pieces: Pieces = []
+    for letter in members.letters:
+        limits = _list(place, _group(letter, place), [token("SIGN", "-", place), endless], endless)
+        pieces += [token("OPERATOR", "Sum", place), *_list(place, limits)]
+    return [*pieces, *_list(place, _membership(members, place))]
 
 
 def _is_whole(nodes: Sequence[Node]) -> bool:
@@ -155,9 +178,7 @@ class _Translator:
         )
         if event[0].kind == "end":
             raise Mistake("this indicator needs a condition", node.place)
-        one, zero = (token("NUMBER", digit, node.place) for digit in "10")
-        otherwise = _list(node.place, zero, token("CONSTANT", "true", node.place))
-        return _call("Piecewise", node.place, _list(node.place, one, _group(event, node.place)), otherwise)
+        return _only_if([token("NUMBER", "1", node.place)], event, node.place)
 
     def _hypergeometric(self, node: Node) -> Pieces:
         """A call such as {}_2F_1(a, b; c; z)."""
@@ -241,6 +262,9 @@ class _Translator:
             return _call(_FENCES[node.text], place, _group(nodes, place))
         if node.text == r"\langle":
             return [token("NAME", f"E[{normalise(flat(nodes))}]", place)]
+        if node.text == r"\{" and current() and (members := sets.in_braces(nodes)):
+            letters = _list(place, *(_group(letter, place) for letter in members.letters))
+            return _call("SetOf", place, letters, _membership(members, place))
         if _TABLES.fullmatch(node.text):
             otherwise = token("CONSTANT", "true", place)
             rows = [(_group(v, place), otherwise if c is None else _group(c, place)) for v, c in cases(node)]
@@ -310,7 +334,7 @@ class _Translator:
         if sign == r"\sqrt":
             return self._root(node)
         if sign in _BIG:
-            return [token("OPERATOR", _BIG[sign], place), *_list(place, self._range(node))]
+            return self._big_operator(node)
         if sign == r"\lim":
             parts = approach(self._limits(node)[0], place)
             return [
@@ -368,9 +392,15 @@ class _Translator:
             limits[sign.text] = script(self.cursor, sign)
         return limits.get("_", []), limits.get("^", [])
 
-    def _range(self, node: Node) -> Pieces:
-        """The index, and its first and last values."""
+    def _big_operator(self, node: Node) -> Pieces:
         below, above = self._limits(node)
+        if node.text == r"\sum" and not above and current() and (members := sets.under_a_sum(below)):
+            return _over_set(members, node.place)
+        limits = self._range(node, below, above)
+        return [token("OPERATOR", _BIG[node.text], node.place), *_list(node.place, limits)]
+
+    def _range(self, node: Node, below: list[Node], above: list[Node]) -> Pieces:
+        """The index, and its first and last values."""
         place = node.place
         signs = [part.text for part in below if part.is_sign("=", "<", "<=", ">", ">=")]
         sides = [_group(side, place) for side in split(below, *signs)] if signs else []
@@ -392,9 +422,7 @@ class _Translator:
             return _list(place, sides[1], stepped(sides[0], signs[0], "+"), stepped(sides[2], signs[1], "-"))
         refusal = f"give both limits, as in {node.text}_{{k=0}}^{{c}}"
         if any(part.is_sign(r"\in", r"\substack") for part in below):
-            raise Mistake(
-                "a sum over a set is not read; check its value as a measure, such as P[...] or E[...]", place
-            )
+            raise Mistake(r"write this sum over a set as in \sum_{(i,j) \in A} p_{i,j}", place)
         if signs in (["<"], ["<="]) and node.text == r"\sum" and not above and len(sides[0].children) == 1:
             guess(place, f"the sum over {below[0].text} lacks a lower limit, and is taken from 0", refusal)
             return _list(place, sides[0], token("NUMBER", "0", place), stepped(sides[1], signs[0], "-"))
