@@ -13,7 +13,7 @@ from typing import Any
 
 import sympy as sp
 
-from symq.algebra.proof.identity import is_zero
+from symq.algebra.proof.identity import is_zero, prove
 from symq.errors import InputError
 from symq.expressions.functions import Root
 
@@ -76,6 +76,7 @@ def limit(
 ) -> tuple[sp.Expr, list[sp.Basic]]:
     """The limit from those sides, 1 for above and -1 for below, on which x stays in the domain.
 
+    The domain also says whether a power such as rho^x grows; otherwise it is taken to fall.
     `put(formula, x, value)` gives a formula's value at a point, or nan.
     """
     _refuse(function, x, *_ROUGH, Root)
@@ -84,7 +85,7 @@ def limit(
             raise InputError(f"symq takes no limit in {x.name} of a sum that is endless or grows with it")
     values, needs = [], []
     for side in [-1] if point == sp.oo else sides:
-        path = _Approach(x, point, side, put)
+        path = _Approach(x, point, side, put, [relation for relation in domain if not relation.has(x)])
         feasible = sp.And(*(path.in_the_end(relation) for relation in domain if relation.has(x)))
         if feasible != sp.false:
             values.append(path.limit(function))
@@ -104,6 +105,7 @@ class _Approach:
     point: sp.Expr
     side: int
     put: Substitution
+    given: Sequence[sp.Basic]
     gap: sp.Dummy = field(default_factory=lambda: sp.Dummy("gap", positive=True))
     needs: list[sp.Basic] = field(default_factory=list)
 
@@ -154,6 +156,8 @@ class _Approach:
             times, rate = exponent.diff(x).as_coeff_Mul() if base != sp.E else (1, exponent.diff(x))
             if rate.has(x) or not base.is_positive or base.has(x) or times % 1:
                 raise InputError(f"symq finds no limit of a power with {x.name} in its exponent here")
+            if base != sp.E and prove(base**rate, ">=", sp.S.One, self.given):
+                times, rate = -times, -rate
             falling.add(rate < 0 if base == sp.E else base**rate < 1)
             return small**times * base ** exponent.xreplace({x: sp.S.Zero})
 

@@ -22,7 +22,7 @@ from symq.verify.inputs.labels import is_label, label_warnings, says_itself
 from symq.verify.inputs.notation import Notation
 from symq.verify.inputs.pasted import cause
 from symq.verify.printed import BASES
-from symq.verify.ranges import left_out, passed_over_cases
+from symq.verify.ranges import left_out, needs_of_calculus, passed_over_cases
 from symq.verify.rounding import as_rounded, shifts_of
 from symq.verify.statement import Statement, Trial
 from symq.verify.verdict import Verdict
@@ -109,7 +109,8 @@ class Judge:
         warnings = []
         refuse_loose(notation, *claim.branches, *[left] * (left is not None and not left.is_Symbol))
         if left is not None and says_itself(notation, left):
-            if not is_zero((meant := notation.resolve(left)) - truth):
+            meant = notation.resolve(left)
+            if left.is_Symbol and not is_zero(meant - truth):
                 warnings += [
                     f"the claim was compared with its left side {left}, and not with {notation.subject}"
                 ]
@@ -304,7 +305,7 @@ class Judge:
         )
 
     def _annotated(self, verdict: Verdict, failure: Trial | None) -> Verdict:
-        notation, warnings = self.notation, self.notation.warnings()
+        notation, warnings = self.notation, [*verdict.warnings, *self.notation.warnings()]
         # A verdict that is sought only for a hint needs no confirmation.
         needed = self.repair and verdict.verdict != "undecided"
         point = failure.point if failure and not notation.pinned else None
@@ -321,6 +322,8 @@ class Judge:
             verdict = _extended(verdict, f"taking {', '.join(readings)}")
         bounds = left_out(notation) if verdict else []
         warnings += [f"the claim's range was narrowed to {x}, and the rest was not checked" for x in bounds]
+        taken = " and ".join(needs_of_calculus(notation)) if verdict.verdict == "refuted" else ""
+        warnings += [f"symq took {taken}; if the claim is for other values, state them"] * bool(taken)
         warnings += of_assumed(assumed := notation.assumed())
         narrowed = (*notation.narrowed(), *bounds, *map(to_text, assumed if verdict else ()))
         return replace(verdict, warnings=tuple(warnings), narrowed=narrowed, confirmed=confirmed)

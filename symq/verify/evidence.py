@@ -201,7 +201,9 @@ class _Search:
             )
         elif not proof.complete:
             detail += ", wherever its denominators are not zero"
-        return Decision(Verdict("proved", "symbolic", "", detail=detail))
+        empty = not (self.trials or self.space.wide(1))
+        warnings = ("no point was found that meets all the conditions, so the proof may cover none",) * empty
+        return Decision(Verdict("proved", "symbolic", "", detail=detail, warnings=warnings))
 
     def unrefuted(self, what: str = "it holds") -> Decision:
         agreed, statement = self.agreed, self.statement

@@ -49,11 +49,17 @@ def left_out(notation: Notation) -> list[str]:
         found += _unless_implied(bound, notation.domain())
     for needed in _stability(notation, stated):
         found += _unless_implied(needed, [relation for relation in notation.domain() if relation != needed])
-    given = [*notation.of_measures(), *stated] if notation.needed else []
+    return list(dict.fromkeys([*found, *needs_of_calculus(notation)]))
+
+
+def needs_of_calculus(notation: Notation) -> list[str]:
+    """What the claim's limits and derivatives need, beyond the model's conditions and the claim's own."""
+    found: list[str] = []
+    given = [*notation.of_measures(), *map(notation.resolve, notation.narrowing)] if notation.needed else []
     for needed in sorted(notation.needed, key=lambda relation: isinstance(relation, sp.Ne)):
         found += _unless_implied(needed, given)
         given.append(needed)
-    return list(dict.fromkeys(found))
+    return found
 
 
 def _unless_implied(relation: sp.Basic, domain: Sequence[sp.Basic]) -> list[str]:

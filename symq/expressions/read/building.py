@@ -14,7 +14,13 @@ from symq.expressions.read.context import current
 from symq.expressions.read.dots import DOTS, UNCLEAR, continued
 from symq.expressions.read.forms import apply_function, condition, quantity
 from symq.expressions.read.syntax import IMPLIED, MAX_NESTING, Mistake, kind, place_of, too_deep
-from symq.expressions.read.terms import Factor, Operator, product, refuse_unseen_braces
+from symq.expressions.read.terms import (
+    Factor,
+    Operator,
+    product,
+    refuse_cancelled_differential,
+    refuse_unseen_braces,
+)
 
 Node = Tree | Token
 SECONDS = 5.0
@@ -180,7 +186,8 @@ class Builder:
             value = self._values[id(child)]
             value = value if isinstance(value, Operator) else self._quantity(child)
             factors.append(Factor(joint, sign, value, child, place_of(start)))
-        return product(factors)
+        refuse_cancelled_differential(node, factors, whole := product(factors))
+        return whole
 
     def _relation(self, node: Tree, *children: Any) -> Boolean:
         sides = [self._quantity(side) for side in children[::2]]

@@ -5,6 +5,7 @@ Where authors differ, as on `a/2b`, the context chooses a reading. With none, th
 
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -16,6 +17,8 @@ from symq.expressions.read.context import current, guess, takes_second
 from symq.expressions.read.dots import DOTS, continued
 from symq.expressions.read.forms import apply_function, mentions
 from symq.expressions.read.syntax import Mistake, kind, place_of
+
+_DIFFERENTIALS = {"d", "delta", "Delta"}
 
 
 @dataclass(frozen=True)
@@ -148,6 +151,17 @@ def _under_slashes(factors: list[Factor]) -> list[Factor]:
                 _refuse_ambiguity(before, here, here is factors[-1])
         settled.append(replace(here, joint=here.joint or joint))
     return settled
+
+
+def refuse_cancelled_differential(term: Tree, factors: list[Factor], value: sp.Expr) -> None:
+    """The d of dW/d\\mu is no factor, and must not drop out as one."""
+    held = (factor.value.free_symbols for factor in factors if not factor.is_operator)
+    gone = _DIFFERENTIALS & {symbol.name for symbol in set().union(*held) - value.free_symbols}
+    for inner in term.find_data("term") if gone and current() else ():
+        for first, second in pairwise(inner.children):
+            first = first.children[1] if kind(first) == "signed" else first
+            if kind(first) == "name" and first.children[0] in gone and kind(second) in ("name", "power"):
+                raise Mistake(r"if this is a derivative, write it as \frac{dW}{d\mu}", place_of(first))
 
 
 def product(factors: list[Factor]) -> sp.Expr:

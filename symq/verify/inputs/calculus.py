@@ -6,16 +6,18 @@ The other parameters stay fixed.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symq.algebra.limits import borders, derivative, limit
 from symq.algebra.proof.identity import is_zero
 from symq.errors import InputError
 from symq.expressions.functions import variable_of
 from symq.expressions.write.printing import to_text
+from symq.models.family import Family
 from symq.verify.inputs.averages import Average, collapsed, evaluated
 from symq.verify.inputs.substitution import substituted
 from symq.verify.inputs.where import solved_for
@@ -47,7 +49,17 @@ def worked_out(notation: Notation, node: Any, scope: Scope, pending: tuple[str, 
         return value_at(notation, function, x, point)
     if isinstance(node, sp.Subs) and not node.expr.has(sp.Derivative):
         function = function.xreplace({border: border.xreplace({x: point}) for border in borders(function, x)})
-    return _limit(notation, function, x, point, _SIDES[str(side)], [*domain, *inner])
+    stated = [c for c in _stated(notation) if not c.has(x)] if point == sp.oo else []
+    return _limit(notation, function, x, point, _SIDES[str(side)], [*domain, *inner, *stated])
+
+
+def _stated(notation: Notation) -> list[sp.Basic]:
+    """The claim's own conditions. One of them may hold a limit, which must not ask for them again."""
+    stated, notation.narrowing = notation.narrowing, []
+    try:
+        return [notation.resolve(condition) for condition in stated]
+    finally:
+        notation.narrowing = stated
 
 
 def _function_in(
@@ -84,6 +96,8 @@ def _as_function_of(
     for symbol in sp.ordered(function.free_symbols):
         if symbol in notation.oracles or symbol.name.endswith(")"):
             raise InputError(f"there is no formula for {symbol.name} in which {letter} can vary")
+    if notation.model and (tied_to := _moving_with(notation.model.family, function, moving)):
+        raise InputError(f"{tied_to} may change with {letter}, so give the distribution that was left out")
     domain = notation.of_measures() if notation.formulas else []
     domain += [_positive(s) for s in moving if s.is_nonnegative and not s.is_integer]
     if meant.is_Symbol:
@@ -96,6 +110,16 @@ def _as_function_of(
             return x, alone, domain
     listed = " and ".join(s.name for s in moving)
     raise InputError(f"this depends on more than {letter}, so say which of {listed} varies")
+
+
+def _moving_with(family: Family, function: sp.Expr, moving: Sequence[sp.Symbol]) -> str | None:
+    """A summary of a left-out distribution that is not free to stay fixed, as E[S^2] is not if E[S] falls."""
+    specimens, summaries = family.specimens(), family.specimen()[1] if family.summaries() else {}
+    for symbol in sp.ordered(function.free_symbols - {*moving}):
+        if summaries.get(symbol.name, specimens.concrete(symbol)).has(*moving):
+            return symbol.name
+    transforms = function.atoms(AppliedUndef) if specimens.symbols & {*moving} else ()
+    return min(map(to_text, transforms), default=None)
 
 
 def derivative_at(notation: Notation, function: sp.Expr, x: sp.Symbol, order: int, point: sp.Expr) -> sp.Expr:
@@ -147,6 +171,20 @@ def _require(notation: Notation, needs: Sequence[sp.Basic]) -> None:
         if need == sp.false or any(isinstance(s, sp.Dummy) for s in need.free_symbols):
             raise InputError("this limit, derivative or value is not known to exist")
         notation.needed[need] = None
+
+
+def refuse_hidden_integrands(notation: Notation, written: sp.Basic, meanings: Mapping[Any, sp.Expr]) -> None:
+    """Under an integral over lambda, neither rho nor L is a constant."""
+    constants = notation.varying.constants
+    for integral in sp.ordered(written.atoms(sp.Integral)):
+        for letter in (x for x in integral.variables if notation.knows(x.name)):
+            moving = [s for s in notation.opened(letter, {}).free_symbols if s.name in constants]
+            for name in sp.ordered(integral.function.free_symbols - {*integral.variables}) if moving else ():
+                hides = meanings.get(name, Average(1)).has(Average, *notation.oracles, *moving)
+                if hides and name.name not in constants:
+                    raise InputError(
+                        f"{name} may depend on {letter}, so write its formula under the integral"
+                    )
 
 
 def refuse_loose(notation: Notation, *sides: sp.Basic) -> None:

@@ -6,6 +6,7 @@ import sympy as sp
 
 from symq.algebra.proof.identity import is_zero
 from symq.errors import InputError, SymqError
+from symq.expressions.functions import CALCULUS, variable_of
 from symq.expressions.read.indexed import parts_of
 from symq.expressions.write.printing import to_text
 from symq.models.measures.grammar import Statistic, read_measure
@@ -75,8 +76,10 @@ def _sign(notation: Notation, name: str) -> str | None:
 
 def says_itself(notation: Notation, left: sp.Expr) -> bool:
     """Whether a left side such as G'(z) or p_{n+1} has a meaning of its own, in terms of measures."""
-    if not left.is_Symbol or notation.rests_on_measure(left.name):
-        return bool(left.is_Symbol)
+    if not left.is_Symbol:  # a limit or a derivative in a parameter is no form of the measure
+        return any(notation.knows(variable_of(node).name) for node in left.atoms(*CALCULUS))
+    if notation.rests_on_measure(left.name):
+        return True
     kind = notation.varying.kind(left.name)
     counts = kind in ("pattern", "statistic") or (kind == "probability" and _is_shifted(notation, left.name))
     return counts and notation.varying.takes(left.name, ())
@@ -93,7 +96,7 @@ def _is_shifted(notation: Notation, name: str) -> bool:
         plain = re.fullmatch(r"\w+", usual[2]) and re.search(r"[-+*/]", bound[2])
         return bool(plain and own & set(re.findall("[A-Za-z]+", bound[2])))
     if parts is None or not own:
-        return False
+        return bool(parts and parts.order and notation.measure_named(parts.head))
     slots = (*parts.subscript, *parts.arguments)
     formulas = (x for x in slots if x not in own and re.search(r"[-+*/^]|^[2-9][a-z]$", x))
     moved = own & {*slots} & {x for x, value in notation.definitions.items() if str(value) not in own}

@@ -23,7 +23,7 @@ from symq.models.measures.grammar import Statistic, read_measure
 from symq.models.model import Model
 from symq.models.parameters import Numbers
 from symq.verify.inputs.averages import Random, evaluated
-from symq.verify.inputs.calculus import worked_out
+from symq.verify.inputs.calculus import refuse_hidden_integrands, worked_out
 from symq.verify.inputs.measured import Measured
 from symq.verify.inputs.substitution import size, substituted
 from symq.verify.inputs.varying import TRANSFORM, Scope, Varying
@@ -255,6 +255,7 @@ class Notation:
         self._refuse_hidden_variables(written, symbols, scope)
         meanings = {symbol: self._meaning(symbol.name, pending) for symbol in symbols}
         meanings |= {symbol: scope[symbol.name] for symbol in written.free_symbols if symbol.name in scope}
+        refuse_hidden_integrands(self, written, meanings)
 
         def varied(node: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
             inner = {letter.name: value for letter, value in values.items() if letter.name in bound}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from symq.errors import InputError
 from symq.expressions.read.formulas import Formula, is_latex, read_in_context
@@ -75,4 +75,9 @@ def _in_pieces(chains: list[Chain], role: Role) -> Pasted | None:
     sides = Chain(kept).text.lstrip("=≈ ")
     text = ", ".join([sides, *main.conditions, *(x for c in further for x in (c.text, *c.conditions))])
     premises = tuple(", ".join([c.text, *c.conditions]) for c in chains if c.premise)
-    return Pasted(read_in_context(_as_latex(text), role), tuple(unread), premises, passed_over(words))
+    # A left side that is not read may be something made from the measure, such as its derivative.
+    lost = ("its left side is taken for the measure",) * (
+        bool(main.sides[0].text) and main.sides[0] not in kept
+    )
+    readings = [replace(x, guesses=(*x.guesses, *lost)) for x in read_in_context(_as_latex(text), role)]
+    return Pasted(readings, tuple(unread), premises, passed_over(words))

@@ -21,6 +21,7 @@ PGF = "G(z)=E[z^n]"
         ("M/M/1/K", "L", r"\left. L \right|_{K=1} = \frac{\rho}{1+\rho}", ()),
         ("M/M/1", "L", r"\lim_{\rho\uparrow 1} (1-\rho) L = 1", ()),
         ("M/M/1", "W", r"\lim_{\mu\to\infty} \mu W = 1", ()),
+        ("M/M/1", "W", r"{dW \over d\mu} = -W^2", ()),
         ("M/M/1", "W", "Limit(W, lambda, 0, 1) = 1/mu", ()),
         ("M/M/1", "W", r"\frac{\partial^2 W}{\partial\mu^2} = \frac{2}{(\mu-\lambda)^3}", ()),
         ("M/M/1", "L", r"(1-\rho)\rho\sum_{n=0}^\infty \frac{d}{d\rho}\rho^n", ()),
@@ -73,12 +74,46 @@ def test_the_condition_of_a_limit_is_shown():
         ("M/M/1", r"\lim_{z\to\infty} E[z^n]", "grows without bound"),
         ("M/M/1", r"\lim_{\lambda,\mu\to\infty} L", "one variable to one point"),
         ("M/M/c", r"\frac{dL}{dc} < 0", "whole number"),
+        ("M/M/1", r"dL/d\mu > 0", "if this is a derivative"),
+        ("M/M/1", r"\frac{\delta L}{\delta\mu} > 0", "if this is a derivative"),
+        ("M/M/1", r"L'(\mu) = \frac{\rho}{1-\rho}", "is not L itself"),
+        ("M/M/1", r"\int_0^\mu p_0\,d\lambda = \mu - \lambda", "p0 may depend on lambda"),
+        ("G/M/1", r"\frac{\partial^2 L}{\partial\lambda^2} > 0", "sigma may change with lambda"),
+        ("M/G/1", r"\lim_{\mu\to\infty} W_q = 0", r"E\[S\^2\] may change with mu"),
         ("M/G/1", r"\frac{d}{d\lambda} W_{transform}", "no formula for B_star"),
     ],
 )
 def test_what_cannot_be_worked_out_is_refused(model, claim, cause):
     with pytest.raises(symq.InputError, match=cause):
         symq.model(model).check("L", claim)
+
+
+def test_a_power_grows_if_the_claim_says_so():
+    queue, claim = symq.model("M/M/1/K"), r"\lim_{K\to\infty} p_K = 1 - 1/\rho"
+    assert queue.check("blocking", claim, where="rho > 1").verdict == "proved"
+    assert "symq took lambda/mu < 1" in queue.check("blocking", claim).warnings[-1]
+
+
+@pytest.mark.parametrize("left", [r"\partial_\mu W", r"\frac{\partial^2 W}{\partial\lambda\partial\mu}"])
+def test_a_left_side_that_is_not_read_prevents_a_refutation(left):
+    assert symq.model("M/M/1").check("W", left + r" = -\frac{1}{(\mu-\lambda)^2}").verdict == "undecided"
+
+
+def test_a_proof_for_no_point_says_so():
+    verdict = symq.model("M/M/1").check("L", "rho/(1 - rho)", where="rho - exp(rho - 1) >= 0")
+    assert "may cover none" in verdict.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"Let $\lambda=1$ and $\mu=2$. Then \[ \frac{dW}{d\mu} = -1 \]",
+        r"\[ L = \rho \frac{d}{d\rho}\sum_{n=0}^\infty p_0\rho^n \]",
+    ],
+)
+def test_a_derivative_that_may_be_meant_otherwise_is_not_refuted(tmp_path, text):
+    (path := tmp_path / "paper.tex").write_text(text)
+    assert [claim.verdict.verdict for claim in symq.audit(path, model="M/M/1").claims] == ["undecided"]
 
 
 def test_a_parameter_with_a_value_cannot_vary():

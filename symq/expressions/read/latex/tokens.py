@@ -47,6 +47,7 @@ _ADVICE = {
     "_": "a subscript may stand only on a symbol",
     "'": "a prime may stand only on a symbol",
     r"\in": "membership of a set is read only in a range, such as n \\in \\{0, \\dots, K\\}",
+    r"\partial": r"write a derivative as \frac{\partial W}{\partial\mu}",
     r"\sim": "write \\approx for an approximation",
 }
 
@@ -70,6 +71,12 @@ def _call(name: str, place: int, *arguments: Pieces | Token | Node) -> Pieces:
 
 
 def _quotient(above: Node, below: Node, place: int) -> Pieces:
+    """A fraction, or the derivative that is written as one."""
+    if found := differentials(above.children, below.children):
+        rest = [_group(part, place) for part in found[1:]]
+        if found[0]:
+            return _call("Derivative", place, _group(found[0], place), *rest)
+        return [token("OPERATOR", "Derivative", place), *_list(place, *rest)]
     return _list(place, [above, token("SLASH", "/", place), below])
 
 
@@ -323,11 +330,6 @@ class _Translator:
             above, below = self._argument(node), self._argument(node)
             if self._last_is("NUMBER") and _is_whole(above.children) and _is_whole(below.children):
                 raise Mistake("ambiguous: a mixed number or a product? Write + or \\cdot", place)
-            if found := differentials(above.children, below.children):
-                rest = [_group(part, place) for part in found[1:]]
-                if found[0]:
-                    return _call("Derivative", place, _group(found[0], place), *rest)
-                return [token("OPERATOR", "Derivative", place), *_list(place, *rest)]
             return _quotient(above, below, place)
         if sign == r"\binom":
             return _call("binomial", place, self._argument(node), self._argument(node))
@@ -490,7 +492,7 @@ def _opened(group: Node, commands: bool) -> Pieces:
                     if infix == r"\over"
                     else _call("binomial", place, above, below)
                 )
-                return _list(place, whole)
+                return whole if whole[0] == "Derivative" else _list(place, whole)
     opening = "(" if group.text in VISIBLE else "braces" if group.text == INVISIBLE else IMPLIED
     return [
         token("OPEN", opening, place),

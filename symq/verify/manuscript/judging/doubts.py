@@ -84,6 +84,15 @@ def _other_readings(link: Link) -> Iterator[str]:
                 yield f"{side.text} is read as a product, and may be {call[1]} at another argument"
     if (power := link.before.value).is_Pow and power.exp.is_Symbol and is_measure(str(power.base)):
         yield f"{link.before.text} is read as a power, and may be a name"
+    if link.survey.calculus and (values := link.values()):
+        yield f"it may be meant at {', '.join(map(to_text, values))}, where symq takes no limit or derivative"
+    for inner in (
+        node.expr for side in (link.before, link.after) for node in side.value.atoms(sp.Derivative)
+    ):
+        if inner.has(sp.Sum) and any(
+            is_measure(name.name) for name in inner.free_symbols if link.meanings.knows(name.name)
+        ):
+            yield "a measure under the derivative of the sum may be held fixed"
     if _UNCLEAR_END.search(link.after.text):
         yield "its end may be punctuation, a recurring decimal or a part of the exponent"
 
