@@ -33,6 +33,7 @@ PGF = "G(z)=E[z^n]"
         ("M/G/1", "Wq", r"\lim_{\lambda\to0} W_q/\lambda = E[S^2]/2", ()),
     ],
 )
+@pytest.mark.sampled
 def test_a_true_claim_is_proved_and_a_multiple_of_it_is_refuted(model, measure, claim, where):
     queue = symq.model(model)
     verdict = queue.check(measure, claim, where=where)

@@ -24,6 +24,7 @@ DOWN = ["p_{i,k}=P[n=i & u=k]", r"D=\{(n,u)\in S \mid u=0\}"]
         (BREAKDOWNS, "P[u=0]", r"\sum_{\substack{(i,k)\in D\\ i@0}} p_{i,k}", r"\ge", ">", DOWN),
     ],
 )
+@pytest.mark.sampled
 def test_a_sum_over_a_set_is_a_mean_of_the_state(model, measure, claim, right, wrong, where):
     verdicts = (symq.model(model).check(measure, claim.replace("@", x), where=where) for x in (right, wrong))
     assert [verdict.verdict for verdict in verdicts] == ["proved", "refuted"]

@@ -289,6 +289,7 @@ BELOW_C = SERVERS + r"\[ p_n=\frac{a^n}{n!}p_0 \] "
         ("M/M/1/K", r"Room for $K$. \[ p_n=\rho p_0 \] from $n=1$ up to $n=K$.", "refuted"),
     ],
 )
+@pytest.mark.sampled
 def test_only_a_condition_that_governs_a_formula_can_save_it(said, model, text, verdict):
     assert said(text, model) == [verdict]
 

@@ -2,7 +2,8 @@ r"""The parts of \lim_{z \to 1^-} and of \frac{d^2 G}{dz^2}."""
 
 from symq.expressions.read.latex.groups import INVISIBLE, Cursor, Node, split
 from symq.expressions.read.latex.names import script
-from symq.expressions.read.syntax import Mistake
+from symq.expressions.read.latex.pieces import Pieces, called, grouped, listed
+from symq.expressions.read.syntax import Mistake, token
 
 _ARROWS = {r"\to": "", r"\uparrow": "-", r"\downarrow": "+"}
 
@@ -37,7 +38,7 @@ def _rest(cursor: Cursor) -> list[Node]:
     return [cursor.take() for _ in iter(cursor.__bool__, False)]
 
 
-def differentials(above: list[Node], below: list[Node]) -> list[list[Node]] | None:
+def _differentials(above: list[Node], below: list[Node]) -> list[list[Node]] | None:
     """What is differentiated, which is nothing in d/dz, the variable and the order. None for a quotient."""
     top, bottom = _after_d(above), _after_d(below)
     if top is None or not bottom or any(node.is_sign("+", "-") for node in (*above, *below)):
@@ -49,3 +50,13 @@ def differentials(above: list[Node], below: list[Node]) -> list[list[Node]] | No
     if [node.text for node in power] != [node.text for node in order] or not variable:
         raise Mistake(r"write a derivative as \frac{d^2}{dz^2}, in one variable", below[0].place)
     return [_rest(top), variable, order]
+
+
+def quotient(above: Node, below: Node, place: int) -> Pieces:
+    """A fraction, or the derivative that is written as one."""
+    if found := _differentials(above.children, below.children):
+        rest = [grouped(part, place) for part in found[1:]]
+        if found[0]:
+            return called("Derivative", place, grouped(found[0], place), *rest)
+        return [token("OPERATOR", "Derivative", place), *listed(place, *rest)]
+    return listed(place, [above, token("SLASH", "/", place), below])

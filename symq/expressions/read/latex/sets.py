@@ -1,9 +1,11 @@
-r"""The parts of \{(u, v) \in S \mid v < N\}, and of what stands under \sum_{(u, v) \in S}."""
+r"""Sets such as \{(u, v) \in S \mid v < N\}, and sums over them."""
 
 from typing import NamedTuple
 
 from symq.expressions.read.latex.clauses import all_conditions
 from symq.expressions.read.latex.groups import INVISIBLE, Node, split
+from symq.expressions.read.latex.pieces import Pieces, called, grouped, listed, only_if
+from symq.expressions.read.syntax import token
 
 _WHOLE_NUMBERS = (r"\mathbb", r"\Bbb")
 
@@ -41,3 +43,26 @@ def under_a_sum(below: list[Node]) -> Members | None:
     stacked = len(below) == 2 and below[0].is_sign(r"\substack") and below[1].is_group(INVISIBLE)
     head, *rest = split(below[1].children if stacked else below, "\\\\", ":", "|")
     return _members(head, rest) if rest or any(node.is_sign(r"\in") for node in head) else None
+
+
+def _membership(members: Members, place: int) -> Pieces:
+    """1 for the members, and 0 for all others."""
+    inside: Pieces = [token("NUMBER", "1", place)]
+    if members.name:
+        inside = called("Member", place, *(grouped(part, place) for part in (members.name, *members.letters)))
+    return only_if(inside, members.conditions, place) if members.conditions else inside
+
+
+def sum_over(members: Members, place: int) -> Pieces:
+    """A sum over all whole numbers for each letter, of the members alone."""
+    endless = token("CONSTANT", "oo", place)
+    pieces: Pieces = []
+    for letter in members.letters:
+        limits = listed(place, grouped(letter, place), [token("SIGN", "-", place), endless], endless)
+        pieces += [token("OPERATOR", "Sum", place), *listed(place, limits)]
+    return [*pieces, *listed(place, _membership(members, place))]
+
+
+def set_of(members: Members, place: int) -> Pieces:
+    letters = listed(place, *(grouped(letter, place) for letter in members.letters))
+    return called("SetOf", place, letters, _membership(members, place))

@@ -7,22 +7,20 @@ from difflib import get_close_matches
 from lark import Token
 
 from symq.expressions.read.arithmetic import function_name
-from symq.expressions.read.context import current, guess
+from symq.expressions.read.context import current
 from symq.expressions.read.dots import DOTS
 from symq.expressions.read.latex import braces, sets
-from symq.expressions.read.latex.calculus import approach, differentials
+from symq.expressions.read.latex.calculus import quotient
 from symq.expressions.read.latex.clauses import cases, one_line, statement
 from symq.expressions.read.latex.groups import AT, INVISIBLE, VISIBLE, Cursor, Node, latex_nodes, split
 from symq.expressions.read.latex.names import FONTS, SWITCHES, begins_name, flat, is_word, read_name, script
+from symq.expressions.read.latex.operators import BIG_OPERATORS
+from symq.expressions.read.latex.pieces import Pieces, called, grouped, listed, only_if
 from symq.expressions.read.plain import OPERATORS, normalise
 from symq.expressions.read.syntax import IMPLIED, OPERAND_ENDS, Mistake, token
 from symq.expressions.write.spelling import GREEK_LETTERS
 
-# A group stands for its tokens until its turn comes, so that deep nesting needs no recursion.
-Pieces = list[Token | Node]
-
 _FENCES = {r"\lvert": "Abs", r"\lfloor": "floor", r"\lceil": "ceiling"}
-_BIG = {r"\sum": "Sum", r"\prod": "Product"}
 _LOOKALIKES = {"Sigma": r"\sum", "Pi": r"\prod"}
 _FUNCTION_NAMES = "exp ln log min max sin cos tan sinh cosh tanh arcsin arccos arctan erf erfc"
 _FUNCTIONS = _FUNCTION_NAMES.split()
@@ -50,57 +48,6 @@ _ADVICE = {
     r"\partial": r"write a derivative as \frac{\partial W}{\partial\mu}",
     r"\sim": "write \\approx for an approximation",
 }
-
-
-def _group(nodes: Sequence[Node], place: int) -> Node:
-    """Nodes that belong together though no bracket is printed, as those of a numerator do."""
-    if not nodes:
-        raise Mistake("a formula is missing here", place)
-    return Node("group", IMPLIED, place, list(nodes))
-
-
-def _list(place: int, *entries: Pieces | Token | Node) -> Pieces:
-    pieces: Pieces = []
-    for entry in entries:
-        pieces += [token("COMMA", ",", place), *(entry if isinstance(entry, list) else [entry])]
-    return [token("OPEN", IMPLIED, place), *pieces[1:], token("CLOSE", "", place)]
-
-
-def _call(name: str, place: int, *arguments: Pieces | Token | Node) -> Pieces:
-    return [token("CALL", name, place), *_list(place, *arguments)]
-
-
-def _quotient(above: Node, below: Node, place: int) -> Pieces:
-    """A fraction, or the derivative that is written as one."""
-    if found := differentials(above.children, below.children):
-        rest = [_group(part, place) for part in found[1:]]
-        if found[0]:
-            return _call("Derivative", place, _group(found[0], place), *rest)
-        return [token("OPERATOR", "Derivative", place), *_list(place, *rest)]
-    return _list(place, [above, token("SLASH", "/", place), below])
-
-
-def _only_if(value: Pieces, condition: list[Node], place: int) -> Pieces:
-    otherwise = _list(place, token("NUMBER", "0", place), token("CONSTANT", "true", place))
-    return _call("Piecewise", place, _list(place, value, _group(condition, place)), otherwise)
-
-
-def _membership(members: sets.Members, place: int) -> Pieces:
-    """1 for the members, and 0 for all others."""
-    inside: Pieces = [token("NUMBER", "1", place)]
-    if members.name:
-        inside = _call("Member", place, *(_group(part, place) for part in (members.name, *members.letters)))
-    return _only_if(inside, members.conditions, place) if members.conditions else inside
-
-
-def _over_set(members: sets.Members, place: int) -> Pieces:
-    """A sum over all whole numbers for each letter, of the members alone."""
-    endless = token("CONSTANT", "oo", place)
-    pieces: Pieces = []
-    for letter in members.letters:
-        limits = _list(place, _group(letter, place), [token("SIGN", "-", place), endless], endless)
-        pieces += [token("OPERATOR", "Sum", place), *_list(place, limits)]
-    return [*pieces, *_list(place, _membership(members, place))]
 
 
 def _is_whole(nodes: Sequence[Node]) -> bool:
@@ -131,7 +78,7 @@ class _Translator:
 
     def _argument(self, command: Node) -> Node:
         nodes = self.cursor.argument(command)
-        return _group(nodes, nodes[0].place)
+        return grouped(nodes, nodes[0].place)
 
     def _next(self) -> Pieces:
         node = self.cursor.take()
@@ -156,7 +103,7 @@ class _Translator:
             name = read_name(self.cursor)
             if name != "e":
                 return [token("NAME", name, node.place)]
-            symbol = _list(node.place, token("NAME", name, node.place))
+            symbol = listed(node.place, token("NAME", name, node.place))
             return symbol if node.is_sign(r"\mathit") else [token("CONSTANT", name, node.place)]
         return self._sign(node)
 
@@ -185,14 +132,14 @@ class _Translator:
         )
         if event[0].kind == "end":
             raise Mistake("this indicator needs a condition", node.place)
-        return _only_if([token("NUMBER", "1", node.place)], event, node.place)
+        return only_if([token("NUMBER", "1", node.place)], event, node.place)
 
     def _hypergeometric(self, node: Node) -> Pieces:
         """A call such as {}_2F_1(a, b; c; z)."""
         if not function_name(node.text):
             raise Mistake("this hypergeometric function has more parameters than are read", node.place)
         parts = [x for run in split(self.cursor.take().children, ";") for x in split(run, ",") if x]
-        return _call(node.text, node.place, *(_group(part, node.place) for part in parts))
+        return called(node.text, node.place, *(grouped(part, node.place) for part in parts))
 
     def _named_specially(self, node: Node) -> Pieces:
         """A function, an indicator or the constant π, all of which begin as a name does."""
@@ -242,7 +189,7 @@ class _Translator:
         scripts: dict[str, Node] = {}
         while cursor.peek().is_sign("^", "_") and cursor.peek().text not in scripts:
             sign = cursor.take()
-            scripts[sign.text] = _group(script(cursor, sign), sign.place)
+            scripts[sign.text] = grouped(script(cursor, sign), sign.place)
         logarithm = function_name(name) == "log"
         if ("_" in scripts and not logarithm) or ("^" in scripts and not _is_whole(scripts["^"].children)):
             raise Mistake(f"{name} cannot take this script", place)
@@ -250,7 +197,7 @@ class _Translator:
         if not cursor.peek().is_group(*VISIBLE, INVISIBLE):
             if "^" in scripts or name in ("min", "max"):
                 raise Mistake(f"put the argument of {name} in brackets", place)
-            return [token("OPERATOR", name, place), *_list(place, *base)]
+            return [token("OPERATOR", name, place), *listed(place, *base)]
         group = cursor.take()
         if len(group.children) == 1 and group.children[0].is_group(*VISIBLE):
             group = group.children[0]
@@ -260,22 +207,25 @@ class _Translator:
             raise Mistake(
                 "ambiguous: does this belong to the logarithm or to its argument?", cursor.peek().place
             )
-        call = _call(name, place, *(_group(part, group.place) for part in split(group.children, ",")), *base)
-        return _list(place, [*call, token("POWER", "^", place), scripts["^"]]) if "^" in scripts else call
+        call = called(
+            name, place, *(grouped(part, group.place) for part in split(group.children, ",")), *base
+        )
+        return listed(place, [*call, token("POWER", "^", place), scripts["^"]]) if "^" in scripts else call
 
     def _bracket(self, node: Node) -> Pieces:
         nodes, place = node.children, node.place
         if node.text in _FENCES:
-            return _call(_FENCES[node.text], place, _group(nodes, place))
+            return called(_FENCES[node.text], place, grouped(nodes, place))
         if node.text == r"\langle":
             return [token("NAME", f"E[{normalise(flat(nodes))}]", place)]
         if node.text == r"\{" and current() and (members := sets.in_braces(nodes)):
-            letters = _list(place, *(_group(letter, place) for letter in members.letters))
-            return _call("SetOf", place, letters, _membership(members, place))
+            return sets.set_of(members, place)
         if _TABLES.fullmatch(node.text):
             otherwise = token("CONSTANT", "true", place)
-            rows = [(_group(v, place), otherwise if c is None else _group(c, place)) for v, c in cases(node)]
-            return _call("Piecewise", place, *(_list(place, *row) for row in rows))
+            rows = [
+                (grouped(v, place), otherwise if c is None else grouped(c, place)) for v, c in cases(node)
+            ]
+            return called("Piecewise", place, *(listed(place, *row) for row in rows))
         if node.text.startswith(r"\begin"):
             raise Mistake(f"{node.text} cannot be read as a formula", place)
         if node.text == INVISIBLE and nodes and nodes[0].is_sign(*SWITCHES):
@@ -309,10 +259,10 @@ class _Translator:
         caret = cursor.take()
         exponent = script(cursor, caret)
         if len(exponent) == 1 and exponent[0].is_sign("+"):
-            return _call("Max", node.place, node, token("NUMBER", "0", node.place))
+            return called("Max", node.place, node, token("NUMBER", "0", node.place))
         if len(exponent) == 2 and exponent[0].is_sign(r"\overline", r"\underline"):
             name = "rf" if exponent[0].text == r"\overline" else "ff"
-            return _call(name, node.place, node, _group(exponent[1:], caret.place))
+            return called(name, node.place, node, grouped(exponent[1:], caret.place))
         cursor.put_back(caret, Node("group", INVISIBLE, caret.place, exponent))
         return [node]
 
@@ -330,23 +280,15 @@ class _Translator:
             above, below = self._argument(node), self._argument(node)
             if self._last_is("NUMBER") and _is_whole(above.children) and _is_whole(below.children):
                 raise Mistake("ambiguous: a mixed number or a product? Write + or \\cdot", place)
-            return _quotient(above, below, place)
+            return quotient(above, below, place)
         if sign == r"\binom":
-            return _call("binomial", place, self._argument(node), self._argument(node))
+            return called("binomial", place, self._argument(node), self._argument(node))
         if sign == r"\sqrt":
             return self._root(node)
-        if sign in _BIG:
-            return self._big_operator(node)
-        if sign == r"\lim":
-            parts = approach(self._limits(node)[0], place)
-            return [
-                token("OPERATOR", "Limit", place),
-                *_list(place, *(_group(part, place) for part in parts)),
-            ]
         if sign == AT:
             return self._at_point(node)
-        if sign == r"\int":
-            return self._integral(node)
+        if sign in BIG_OPERATORS:
+            return BIG_OPERATORS[sign](self.cursor, node)
         if sign in OPERATORS and sign not in "|&~":
             return [token(*OPERATORS[sign], place)]
         near = get_close_matches(sign[1:], _KNOWN, n=1, cutoff=0.7) if sign[1:].isalpha() else []
@@ -368,10 +310,10 @@ class _Translator:
         if len(sides) != 2 or not self.pieces[start:] or self.cursor.peek().is_sign("^"):
             raise Mistake("write a value at a point as f(z)|_{z=1}", bar.place)
         self.pieces, term = self.pieces[:start], self.pieces[start:]
-        return _call("Subs", bar.place, term, *(_group(side, bar.place) for side in sides))
+        return called("Subs", bar.place, term, *(grouped(side, bar.place) for side in sides))
 
     def _power(self, caret: Node) -> Pieces:
-        exponent = _group(script(self.cursor, caret), caret.place)
+        exponent = grouped(script(self.cursor, caret), caret.place)
         if self.cursor.peek().is_sign("^", "!", "!!"):
             raise Mistake("ambiguous after a power: add brackets or braces", self.cursor.peek().place)
         return [token("POWER", "^", caret.place), exponent]
@@ -379,98 +321,13 @@ class _Translator:
     def _root(self, node: Node) -> Pieces:
         following = self.cursor.peek()
         if following.is_group("["):
-            degree = _group(self.cursor.take().children, node.place)
-            return _call("root", node.place, self._argument(node), degree)
+            degree = grouped(self.cursor.take().children, node.place)
+            return called("root", node.place, self._argument(node), degree)
         if following.kind == "number" and len(following.text) > 1:
             raise Mistake("ambiguous: put the number under the root in braces", following.place)
-        return _call(
+        return called(
             "sqrt", node.place, self.cursor.take() if following.is_group("(") else self._argument(node)
         )
-
-    def _limits(self, node: Node) -> tuple[list[Node], list[Node]]:
-        limits: dict[str, list[Node]] = {}
-        while self.cursor.peek().is_sign("^", "_") and self.cursor.peek().text not in limits:
-            sign = self.cursor.take()
-            limits[sign.text] = script(self.cursor, sign)
-        return limits.get("_", []), limits.get("^", [])
-
-    def _big_operator(self, node: Node) -> Pieces:
-        below, above = self._limits(node)
-        if node.text == r"\sum" and not above and current() and (members := sets.under_a_sum(below)):
-            return _over_set(members, node.place)
-        limits = self._range(node, below, above)
-        return [token("OPERATOR", _BIG[node.text], node.place), *_list(node.place, limits)]
-
-    def _range(self, node: Node, below: list[Node], above: list[Node]) -> Pieces:
-        """The index, and its first and last values."""
-        place = node.place
-        signs = [part.text for part in below if part.is_sign("=", "<", "<=", ">", ">=")]
-        sides = [_group(side, place) for side in split(below, *signs)] if signs else []
-        last = split(above, "=")
-        if len(last) == 2 and sides and flat(last[0]) == flat(sides[0].children):
-            above = last[1]
-
-        def stepped(side: Node, sign: str, step: str) -> Pieces:
-            return (
-                [side, token("SIGN", step, place), token("NUMBER", "1", place)] if "=" not in sign else [side]
-            )
-
-        if signs == ["="] and above:
-            return _list(place, *sides, _group(above, place))
-        if signs in ([">"], [">="]):
-            high = _group(above, place) if above else token("CONSTANT", "oo", place)
-            return _list(place, sides[0], stepped(sides[1], signs[0], "+"), high)
-        if len(signs) == 2 and set(signs) <= {"<", "<="} and not above:
-            return _list(place, sides[1], stepped(sides[0], signs[0], "+"), stepped(sides[2], signs[1], "-"))
-        refusal = f"give both limits, as in {node.text}_{{k=0}}^{{c}}"
-        if any(part.is_sign(r"\in", r"\substack") for part in below):
-            raise Mistake(r"write this sum over a set as in \sum_{(i,j) \in A} p_{i,j}", place)
-        if signs in (["<"], ["<="]) and node.text == r"\sum" and not above and len(sides[0].children) == 1:
-            guess(place, f"the sum over {below[0].text} lacks a lower limit, and is taken from 0", refusal)
-            return _list(place, sides[0], token("NUMBER", "0", place), stepped(sides[1], signs[0], "-"))
-        index = sides[0].children if signs == ["="] else below or self._subscript_ahead()
-        if node.text != r"\sum" or len(index) != 1 or not begins_name(index[0]):
-            raise Mistake(refusal, place)
-        guess(place, f"the sum over {index[0].text} lacks a limit, and is taken over all values", refusal)
-        low = sides[1] if signs else token("NUMBER", "0", place)
-        high = _group(above, place) if above else token("CONSTANT", "oo", place)
-        return _list(place, _group(index, place), low, high)
-
-    def _subscript_ahead(self) -> list[Node]:
-        """The letter in the next subscript that has one, over which a bare sum sign runs."""
-        ahead = 0
-        while (node := self.cursor.peek(ahead)).kind != "end" and not node.is_sign("=", "+", "-"):
-            ahead += 1
-            below = self.cursor.peek(ahead)
-            letters = [part for part in below.children or [below] if part.kind == "letters"]
-            if node.is_sign("_") and len(letters) == 1:
-                return [Node("letters", letters[0].text[0], node.place)]
-        return []
-
-    def _integral(self, node: Node) -> Pieces:
-        low, high = self._limits(node)
-        if not low or not high:
-            raise Mistake("give both limits, as in \\int_{0}^{\\infty}", node.place)
-        body: list[Node] = []
-        inner = 0
-        while self.cursor:
-            part = self.cursor.take()
-            if part.is_sign(r"\mathrm") and [child.text for child in self.cursor.peek().children] == ["d"]:
-                part = Node("letters", "d", self.cursor.take().place)
-            if part.kind == "letters":
-                part = self.cursor.first_character(part)
-            differential = (
-                part.kind in ("letters", "text") and part.text == "d" and begins_name(self.cursor.peek())
-            )
-            if differential and not inner:
-                variable = token("NAME", read_name(self.cursor, arguments=False), part.place)
-                limits = _list(node.place, variable, _group(low, node.place), _group(high, node.place))
-                return _call(
-                    "Integral", node.place, _group(body or [Node("number", "1", 0)], node.place), limits
-                )
-            inner += part.is_sign(r"\int") - differential
-            body.append(part)
-        raise Mistake("this integral has no differential, such as dt", node.place)
 
 
 def _is_one_name(nodes: list[Node]) -> bool:
@@ -486,13 +343,13 @@ def _opened(group: Node, commands: bool) -> Pieces:
     for infix in (r"\over", r"\choose"):
         match split(nodes, infix):
             case [top, bottom]:
-                above, below = _group(top, place), _group(bottom, place)
+                above, below = grouped(top, place), grouped(bottom, place)
                 whole = (
-                    _quotient(above, below, place)
+                    quotient(above, below, place)
                     if infix == r"\over"
-                    else _call("binomial", place, above, below)
+                    else called("binomial", place, above, below)
                 )
-                return whole if whole[0] == "Derivative" else _list(place, whole)
+                return whole if whole[0] == "Derivative" else listed(place, whole)
     opening = "(" if group.text in VISIBLE else "braces" if group.text == INVISIBLE else IMPLIED
     return [
         token("OPEN", opening, place),
@@ -507,7 +364,7 @@ def latex_tokens(text: str) -> Iterator[Token]:
     if any(node.is_sign(r"\over", r"\choose") for node in nodes):
         if any(node.is_sign("=", ",") for node in nodes):
             raise Mistake("put braces round the fraction that \\over makes", nodes[0].place)
-        nodes = [_group(nodes, 0)]
+        nodes = [grouped(nodes, 0)]
     waiting = _Translator(nodes, commands).translate()[::-1]
     while waiting:
         piece = waiting.pop()
