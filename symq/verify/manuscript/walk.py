@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from symq.errors import SymqError
+from symq.expressions.functions import CALCULUS
 from symq.expressions.read.indexed import letters_of, parts_of
 from symq.expressions.write.printing import to_text
 from symq.verify.inputs.pasted import cause, passed_over
@@ -17,7 +18,7 @@ from symq.verify.manuscript.beside import as_conditions, conditions_beside
 from symq.verify.manuscript.definitions import NEAR, Definitions
 from symq.verify.manuscript.glosses import Glosses
 from symq.verify.manuscript.judging.links import Link, Unchecked
-from symq.verify.manuscript.judging.prose import doubts_on, going_on
+from symq.verify.manuscript.judging.prose import doubts_on, going_on, held_fixed
 from symq.verify.manuscript.judging.setting import Setting
 from symq.verify.manuscript.names import Definition, Names
 from symq.verify.manuscript.reading.equations import RELATIONS, Equation, Side
@@ -39,7 +40,8 @@ def entry_of(kind: str, before: Side, side: Side, **more: Any) -> Entry:
 
 def _unread(equation: Equation) -> list[str]:
     """What may change an equation's meaning, whether it holds as read or not."""
-    return [*equation.unread, *going_on(equation.passage.prose)]
+    varies = any(side.readings and side.value.has(*CALCULUS) for side in equation.sides)
+    return [*equation.unread, *going_on(equation.passage.prose), *held_fixed(equation.passage) * varies]
 
 
 class Walk:
@@ -200,7 +202,14 @@ class Walk:
             self.equations[max(at - _MOST_BESIDE, 0) : at],
             self.equations[at + 1 : at + _MOST_BESIDE],
         )
-        return [*takewhile(beside, before[::-1])], [*takewhile(beside, after)]
+
+        # In "if X, then A and B", the condition reaches B.
+        def is_fellow(other: Equation) -> bool:
+            return not other.inline and other.passage.sentence == passage.sentence
+
+        fellows = [*takewhile(is_fellow, before[::-1])]
+        earlier = takewhile(beside, before[: len(before) - len(fellows)][::-1])
+        return [*filter(beside, fellows), *earlier], [*takewhile(beside, after)]
 
     def _definition(self, equation: Equation, sides: Sequence[Side]) -> Entry | None:
         known, (left, right, *rest) = self.known, sides

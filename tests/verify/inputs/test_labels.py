@@ -223,3 +223,8 @@ def test_that_a_quantity_is_finite_is_not_judged():
     for measure, claim in (("L", r"L < \infty"), ("stability", r"\sum_{n=0}^\infty \rho^n < \infty")):
         with pytest.raises(InputError, match="whether a quantity is finite"):
             queue.check(measure, claim)
+
+
+def test_a_ratio_with_a_colon_is_not_taken_for_a_label():
+    with pytest.raises(InputError, match="unknown character ':'"):
+        symq.model("M/M/1").check("W", r"1:\frac{1}{\mu-\lambda}")

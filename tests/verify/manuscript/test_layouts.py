@@ -135,3 +135,32 @@ def test_a_number_that_is_aligned_on_its_point_is_one_cell(said, digits, refuted
     verdicts = said(r"\begin{tabular}{c*{2}{r@{.}l}} " + rows + r" \end{tabular}")
     assert len(verdicts) == 2 and all(v in ("proved", "supported") for v in verdicts[: 2 - refuted])
     assert (verdicts[1] == "refuted") == refuted
+
+
+def table(heads, *rows):
+    return r"\begin{tabular}{cccc} " + r" \\ ".join([heads, *rows]) + r" \end{tabular}"
+
+
+@pytest.mark.parametrize(
+    ("text", "verdicts"),
+    [
+        (r"Let $\lambda=1$, $\mu=2$. " + table("$n$ & $p_n$ & $L$", "0&0.5&1", "1&0.25&1"), ["proved"] * 2),
+        (r"Let $\lambda=1$, $\mu=2$. " + table(r"$n$ & $\sum p_n$", "0&0.5", "1&0.75"), ["undecided"] * 2),
+        (r"If $\mu=2\lambda$, then \[ W = 1/\lambda \] and \[ W_q = \frac{1}{2\lambda}. \]", ["proved"] * 2),
+        (r"If $\mu=2\lambda$, then \[ \frac{dW}{d\lambda} = -\frac{1}{\lambda^2} \]", ["undecided"]),
+        (r"For fixed $\rho$, \[ \frac{\partial W}{\partial\mu} = -\frac{W}{\mu} \]", ["undecided"]),
+        (r"\[ p_n = (1-\rho)^n\rho^n, \quad n=1,.. \]", ["refuted"]),
+        (r"\[ p_n = (1-\rho)^n\rho^n, \quad n=1,. . . \]", ["refuted"]),
+        (r"\begin{align} W &= 1/\mu && \text{(service)} \\ &\quad + W_q && \text{(wait)} \end{align}", []),
+        (r"Let $r = \lambda\mu$\textsuperscript{-1}. \[ L = \frac{r}{1-r} \]", []),
+        (r"Let $g = \mu$\linebreak$-\lambda$. \[ W = 1/g \]", []),
+        (
+            r"\begin{align} \lambda p_0 &= \mu p_1 \\ -(\lambda+\mu)p_2 + \lambda p_1 & \\ {}+ \mu p_3 &= 0 "
+            r"\end{align}",
+            ["proved"] * 2,
+        ),
+    ],
+)
+@pytest.mark.sampled
+def test_no_part_of_what_is_printed_is_lost(said, text, verdicts):
+    assert said(text) == verdicts

@@ -10,6 +10,7 @@ from symq.expressions.write.spelling import GREEK_LETTERS
 
 INVISIBLE = "{"
 AT = "|_"  # the bar of a value at a point
+TYPED_DOTS = r"\.(?:(?:\s|\\[, ])*\.){2}|(?:(?<=,)|(?<=,\s))\.\."
 VISIBLE = ("(", "[", r"\{")
 
 _PARTNERS = {"{": "}", "(": ")", "[": "]", r"\{": r"\}", r"\lvert": r"\rvert"}
@@ -20,7 +21,7 @@ _SPELLINGS = r"""
     ; <= \le \leq \leqslant \leqq ; >= \ge \geq \geqslant \geqq ; != \ne \neq
     ; = \equiv \triangleq \coloneqq ; ≈ \approx \simeq \cong \doteq \approxeq \fallingdotseq \thickapprox
     ; and \land \wedge ; or \lor \vee ; not \lnot \neg ; ' \prime ′ ; | \vert \mid ; \infty ∞
-    ; \dots \ldots \cdots \dotsc \dotsb \dotsm \dotso \hdots ... … ⋯ ; \quad \qquad \hfill ; \\ \cr \newline
+    ; \dots \ldots \cdots \dotsc \dotsb \dotsm \dotso \hdots … ⋯ ; \quad \qquad \hfill ; \\ \cr \newline
     ; \frac \dfrac \tfrac \cfrac \nicefrac \sfrac ; \binom \dbinom \tbinom
     ; \hat \widehat ; \tilde \widetilde ; \sum ∑ ; \prod ∏ ; \int ∫ ; \sqrt √ ; \in ∈
     ; \to \rightarrow \longrightarrow → ; \uparrow \nearrow ↑ ; \downarrow \searrow ↓ ; \partial ∂
@@ -48,10 +49,10 @@ _PIECE = re.compile(
     |\\(?:text(?:rm|sf|it|normal|up)?|mbox|hbox)\s*\{{(?P<text>(?:[^{{}}\\$]|\\[ ,;]|\$[^$]*\$)*)\}}
     |(?P<environment>\\(?:begin|end)\s*\{{[A-Za-z*]+\}})
     |(?P<row>\\\\(?:\[\s*-?[\d.]+\s*(?:pt|mm|cm|em|ex)\s*\])?)
-    |(?P<number>[0-9]+(?:(?:\.|\{{\.\}})[0-9]+)?(?:[eE][-+]?[0-9]+)?|\.[0-9]+)
+    |(?P<dots>{TYPED_DOTS})|(?P<number>[0-9]+(?:(?:\.|\{{\.\}})[0-9]+)?(?:[eE][-+]?[0-9]+)?|\.[0-9]+)
     |(?P<letters>[A-Za-z]+)|(?P<greek>[{GREEK}])
     |(?P<raised>[{SUPERSCRIPTS}]+)|(?P<lowered>[{SUBSCRIPTS}]+)
-    |(?P<sign>\\not\s*=|\\[A-Za-z]+|\\.|\.\.\.|[<>:]=|!!|\*\*(?!\}})|.)""",
+    |(?P<sign>\\not\s*=|\\[A-Za-z]+|\\.|[<>:]=|!!|\*\*(?!\}})|.)""",
     re.VERBOSE | re.DOTALL,
 )
 
@@ -77,8 +78,8 @@ def _pieces(text: str, offset: int | None = None) -> list[Node]:
     for match in _PIECE.finditer(text):
         kind, piece = match.lastgroup or "", match[0]
         place = match.start() if offset is None else offset
-        if kind == "at":
-            nodes.append(Node("sign", AT, place))
+        if kind in ("at", "dots"):
+            nodes.append(Node("sign", AT if kind == "at" else r"\dots", place))
         elif kind == "bar":
             opens = re.match(r"\\(left|[bB]igg?l)", piece)
             nodes.append(Node("sign", r"\lvert" if opens else r"\rvert", place))

@@ -15,6 +15,7 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from symq.expressions.read.latex.clauses import NEGATING
+from symq.expressions.read.latex.groups import TYPED_DOTS
 from symq.expressions.read.latex.layout import BRACED, TEXT, closing, without_layout
 
 _END = "(?![A-Za-z])"
@@ -34,14 +35,14 @@ _KINDS = {
     rf"|\\(?:displaystyle|textstyle|small|large){_END}",
     "open": r"\\begin\s*\{[^{}]*\}|\\\{|[({\[]",
     "operator": rf"[-+*/·×−]|\\(?:cdot|times|pm|mp){_END}",
-    "other": r"\\[A-Za-z]+|\\.|\d+\.\d+|.",
+    "other": rf"{TYPED_DOTS}|\\[A-Za-z]+|\\.|\d+\.\d+|.",
 }
 _TOKEN = re.compile("|".join(f"({pattern})" for pattern in _KINDS.values()), re.DOTALL)
 _RELATIONS = ("=", "≈", "order")
 _JOINING = (*_RELATIONS, "operator")
 _LETTER = r"(?:\\(?!frac|sum)[a-z]+|[a-zKNMCα-ω])"
 _SIMPLE = re.compile(rf"(?:[-+\d.,\s]|\\[,; ]|{_LETTER}|\\[{{}}])+")
-_DOTS = re.compile(r"(?:\\[lcv]?dots[a-z]?|[.…⋮\s])*")
+_DOTS = re.compile(r"(?:\\[lcv]?dots[a-z]?|\\[, ]|[.…⋮\s])*")
 _NUMBERED = re.compile(r"[A-Z]?[\d.]+(-\d+)?[a-z]?|\*+")
 _OPERATOR_WORD = re.compile(r"\{\s*(?:Var|var|Pr|E|log|ln|exp|times|over|divided by)\s*\}|\bof\s*\}")
 _LEAD_IN = re.compile(
@@ -204,7 +205,9 @@ def _joins(text: str, sign: _Token, parting: list[_Token], before: _Segment) -> 
     if sign.kind != "operator":
         return sign.kind in _RELATIONS and not (new_row and before.sides()[1:])
     row = text[sign.place :].partition("\\\\")[0] if sign.text in "-−" else ""
-    return all(token.kind != "=" for token in _tokens(row))
+    # Nor does one that stands to the left of the alignment mark, unless the row above had no right side yet.
+    on_left = new_row and parting[-1].kind == "row" and "&" in row and before.sides()[1:]
+    return not on_left and all(token.kind != "=" for token in _tokens(row))
 
 
 def _words(tokens: list[_Token]) -> list[str]:
@@ -266,7 +269,9 @@ class _Reader:
             self._stray(segment)
         elif len(sides) > 1 and self._is_condition(segment, sides):
             self._condition(segment.text.rstrip("."))
-        elif any(token.text == ":" for token in following.after) and following.tokens:
+        elif (
+            any(token.text == ":" for token in following.after) and following.tokens and following.sides()[1:]
+        ):
             self.leading += [segment.text] * (len(sides) > 1)
         else:
             sides[-1].conditions, self.leading = self.leading, []

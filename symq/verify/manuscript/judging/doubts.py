@@ -84,8 +84,16 @@ def _other_readings(link: Link) -> Iterator[str]:
                 yield f"{side.text} is read as a product, and may be {call[1]} at another argument"
     if (power := link.before.value).is_Pow and power.exp.is_Symbol and is_measure(str(power.base)):
         yield f"{link.before.text} is read as a power, and may be a name"
-    if link.survey.calculus and (values := link.values()):
-        yield f"it may be meant at {', '.join(map(to_text, values))}, where symq takes no limit or derivative"
+    setting = link.setting
+    beside = (
+        [*link.values(), *link.usable([*setting.nearby, *setting.remote])] if link.survey.calculus else []
+    )
+    if ties := [
+        c
+        for c in beside
+        if isinstance(c, sp.Eq) and (c.rhs.is_number or link.meanings.is_parameter(str(c.lhs)))
+    ]:
+        yield f"it may be meant for {to_text(ties[0])}, under which symq takes no limit or derivative"
     for inner in (
         node.expr for side in (link.before, link.after) for node in side.value.atoms(sp.Derivative)
     ):

@@ -28,6 +28,7 @@ class Column:
     heading: str
     formula: sp.Expr | None = None
     values: tuple[sp.Basic, ...] = ()
+    guesses: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -91,13 +92,14 @@ def values_in(text: str, role: Role) -> Iterator[sp.Basic]:
 def _column(heading: str, role: Role, default: sp.Expr | None) -> Column:
     bare = _EMPHASIS.sub(r"\1", heading).strip()
     names = [text for text in _formulas(bare) or [bare] * (len(bare) < 8) if "=" not in text or "[" in text]
-    values, formula = tuple(values_in(bare, role)), None
+    values, formula, guesses = tuple(values_in(bare, role)), None, tuple[str, ...]()
     with suppress(SymqError):
-        formula = read_side(names[0], role)[0].expression if len(names) == 1 and names[0] else None
+        if len(names) == 1 and names[0]:
+            reading = read_side(names[0], role)[0]
+            formula, guesses = reading.expression, reading.guesses
     formula = default if formula is None and values else formula
-    return Column(
-        " ".join(heading.split()), formula if formula is not None and formula.free_symbols else None, values
-    )
+    formula = formula if formula is not None and formula.free_symbols else None
+    return Column(" ".join(heading.split()), formula, values, guesses)
 
 
 def _is_numeric(row: Sequence[str]) -> bool:

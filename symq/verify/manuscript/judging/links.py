@@ -278,7 +278,8 @@ class Link:
     def _derived(self, values: Conditions) -> list[sp.Basic]:
         """The values that are given to an abbreviation, such as rho."""
         others = (c for c in _numbers(values) if c.lhs.name not in self.own)
-        return [c for c in others if not self.meanings.is_parameter(c.lhs.name)]
+        abbreviations = (c for c in others if self.meanings.survey(c.lhs).parameters)
+        return [c for c in abbreviations if not self.meanings.is_parameter(c.lhs.name)]
 
     def _at(self, values: Conditions) -> Verdict:
         """The verdict at these values, which must be enough to fix both sides if the link fails."""

@@ -59,6 +59,7 @@ _TO_SOLVE = _words(
     r"|\b(?:break-even|(?:choose|look for|seek|want|determine)\b.*\b(?:so that|such that|(?:at|for) which))"
 )
 _GOING_ON = _words(r"^\W*((?:plus|minus|times|divided by|multiplied by)\b[^,;]*)")
+_FIXED = _words(r"\b(?:fix\w*|const\w*|unchanged|proportion\w*|ke(?:ep\w*|pt))\b")
 CASE_HEADING = _words(r"\b(?:case|limit|limiting)\b|=")
 _MARKED_SIGN = re.compile(r"\\(?:stackrel|overset)\s*\{[^{}]*(?:[=<>]|\\to)")
 _CHANGE = _words(
@@ -136,6 +137,12 @@ def follows_at_once(formula: Prose, condition: Prose) -> bool:
 def going_on(prose: Prose) -> list[str]:
     """Words such as "plus the delay", after which a display is only a part of its formula."""
     return [f"it may go on in the words '{_quoted(words)}'" for words in _GOING_ON.findall(prose.closing)]
+
+
+def held_fixed(passage: Passage) -> list[str]:
+    """Words on what stays the same in a limit or a derivative."""
+    found = _FIXED.search(" ".join([passage.prose.opening, passage.text, passage.prose.closing]))
+    return [f"symq holds the other parameters fixed, whatever is meant by '{found[0]}'"] if found else []
 
 
 def in_brackets(prose: Prose) -> bool:

@@ -30,7 +30,10 @@ from symq.verify.verdict import Verdict
 
 _ESTIMATED = re.compile(r"simul|approx|estimat|observ|measured|empiric", re.IGNORECASE)
 _ALL_WRONG = "no cell of the column holds, so it may be another quantity, or at other values"
-_TOTAL = re.compile(r"\b(?:totals?|sum|all|overall|average|mean|combined)\b", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"\b(?:totals?|sum|all|overall|average|mean|combined|change|diff\w*|ratio|gain|increase|Delta)\b",
+    re.IGNORECASE,
+)
 _STATUSES = {"refuted": "wrong", "undecided": "undecided"}
 _ENOUGH = 1 / 3  # of the cells must hold before values that were found in the prose may condemn one
 
@@ -169,7 +172,7 @@ class _Table:
         value = exactly(printed.value)
         reading = Formula((value,), nudged=(value + exactly(printed.unit) / 2,) * bool(printed.unit))
         sides = (
-            Side(column.heading, "", cell[1], None, (Formula((column.formula,)),)),
+            Side(column.heading, "", cell[1], None, (Formula((column.formula,), guesses=column.guesses),)),
             Side(cell[0], "=", cell[1], None, (reading,)),
         )
         stated = list({c.lhs: c for c in (*self.given, *point, *column.values, *self.block.values)}.values())
@@ -196,7 +199,9 @@ class _Table:
             and all(other.row != cell.row for other in holding),
             "another row has the same parameters, so something else may vary": cell.point
             and any((o.column, o.point) == (cell.column, cell.point) and o.row != cell.row for o in cells),
-            "the row may add up the others": any(_TOTAL.search(text) for text, _ in self.rows[cell.row]),
+            "the row may add up or compare the others": any(
+                _TOTAL.search(text) for text, _ in self.rows[cell.row]
+            ),
             "it holds if an empty cell takes the value below it": cell.holds_below,
             "a column with no known meaning may be a parameter": 3 * len(holding) < 2 * len(cells)
             and any(self._is_unknown(i) for i in range(cell.column)),

@@ -20,7 +20,10 @@ _GOES_ON = re.compile(_UNPRINTED + _OPERATOR)
 _MINUS = re.compile(_UNPRINTED + "[-−]")
 _DANGLES = re.compile(rf"(?<![_^])(?:[-−]|{_OPERATOR})$")
 _NAME = re.compile(rf"(?:\\?[A-Za-z]+)(?:_(?:{BRACED}|\\?\w+))?(?:\([^()]*\)|\[[^\[\]]*\])?")
-_NO_PROSE = re.compile(rf"(?:\s|\\(?:vspace\*?|label){BRACED}|\\(?:noindent|newpage|pagebreak|\w+skip)\b)*")
+_NO_PROSE = re.compile(
+    rf"(?:\s|\\(?:vspace\*?|label){BRACED}|\\(?:noindent|newpage|(?:page|line|allow)break|\w+skip)\b)*"
+)
+_RAISED = re.compile(r"(?:\\textsuperscript\{|<sup>)\s*[-−]")
 _PUNCTUATED = re.compile(rf"(?<!\\right)(?<!\\)[.,;。](?:\s|\\label{BRACED}|\\nonumber|\\end\{{\w+\*?\}})*$")
 
 
@@ -28,15 +31,24 @@ def mark_cut_sides(chains: Mapping[Passage, Sequence[Chain]]) -> None:
     """`chains` holds those of each passage, in the manuscript's order."""
     for passage, own in chains.items():
         for above, below in pairwise(own):
-            if below.break_before and _continues_row(passage, above, below):
+            if _operator_joins(above, below) or (
+                below.break_before and _continues_row(passage, above, below)
+            ):
                 _cut(passage, above, passage, below)
     for first, second in pairwise(chains):
-        if first.kind == second.kind == "display" and chains[first] and chains[second]:
-            above, below = chains[first][-1], chains[second][0]
-            adjacent = _NO_PROSE.fullmatch(second.prose.lead) and not _PUNCTUATED.search(first.text[-200:])
-            between = re.fullmatch(rf"\s*(?:[-−]|{_OPERATOR})\s*", second.prose.lead)
-            if between or _operator_joins(above, below) or (adjacent and _is_piece(above, below)):
-                _cut(first, above, second, below)
+        if chains[first] and chains[second] and _goes_on(first, chains[first][-1], second, chains[second][0]):
+            _cut(first, chains[first][-1], second, chains[second][0])
+    for passage in (passage for passage, own in chains.items() if own and _RAISED.match(passage.prose.trail)):
+        chains[passage][-1].sides[-1].cut = "it may go on in the superscript that follows it"
+
+
+def _goes_on(first: Passage, above: Chain, second: Passage, below: Chain) -> bool:
+    adjacent = _NO_PROSE.fullmatch(second.prose.lead)
+    if not first.kind == second.kind == "display":
+        return bool(adjacent) and _operator_joins(above, below)
+    between = re.fullmatch(rf"\s*(?:[-−]|{_OPERATOR})\s*", second.prose.lead)
+    unfinished = adjacent and not _PUNCTUATED.search(first.text[-200:])
+    return bool(between or _operator_joins(above, below) or (unfinished and _is_piece(above, below)))
 
 
 def _operator_joins(above: Chain, below: Chain) -> bool:
@@ -52,7 +64,7 @@ def _is_piece(above: Chain, below: Chain) -> bool:
 
 
 def _continues_row(passage: Passage, above: Chain, below: Chain) -> bool:
-    if _operator_joins(above, below) or _is_piece(above, below):
+    if _is_piece(above, below):
         return True
     if above.sides[-1].conditions or not above.sides[1:] or not below.sides[1:]:
         return False
