@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 
@@ -38,6 +39,13 @@ def limits_of(formula: sp.Basic) -> list[sp.Basic]:
 def not_negative(time: sp.Expr) -> Condition:
     """A formula in a time such as t - 1 holds only from 0 on."""
     return Condition(time, ">=", sp.S.Zero, f"the time {to_text(time)} >= 0", assumed=True)
+
+
+def as_time(law: Any) -> list[Condition]:
+    """What keeps a distribution such as uniform(m - d, m + d) from going below 0."""
+    ends = law.support[0].args if isinstance(law.support[0], sp.Min) else law.support[:1]
+    unsure = (end for end in ends if end.free_symbols and not end.is_nonnegative)
+    return [Condition(end, ">=", sp.S.Zero, f"the time {to_text(end)} >= 0") for end in unsure]
 
 
 def of_assumed(assumed: Sequence[sp.Basic]) -> list[str]:

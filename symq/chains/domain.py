@@ -14,9 +14,9 @@ from itertools import islice
 
 import sympy as sp
 
-from symq.algebra.conditions import Condition
+from symq.algebra.conditions import Condition, as_time
 from symq.chains.compiling import NoValueError, State, symbolic
-from symq.chains.declaration import Declaration, indicator
+from symq.chains.declaration import Declaration, Transition, indicator
 from symq.chains.moves import Moves, slot_total, state_function
 from symq.errors import LimitError, SymqError
 from symq.expressions.write.printing import to_text
@@ -52,7 +52,8 @@ def starting_state(chain: Declaration) -> list[Condition]:
 
 def of_laws(chain: Declaration) -> list[Condition]:
     """What the distributions of draws and timers need of the parameters."""
-    found = (condition for law in chain.laws for condition in law.conditions())
+    found = [condition for law in chain.laws for condition in law.conditions()]
+    found += (condition for timer in chain.timers for condition in as_time(timer.law))
     return [condition for condition in found if not condition.relation.has(*chain.state)]
 
 
@@ -117,10 +118,16 @@ def of_slots(chain: Declaration) -> list[Condition]:
     """That the chances in a slot stay within 1, in the first states of a discrete chain."""
     if not chain.discrete or not chain.parameters:
         return []
-    total = slot_total(chain)
+
+    def leaving(move: Transition) -> Transition:
+        changes = sp.true if chain.drawn_by(move) else sp.Or(*(sp.Ne(new - x, 0) for x, new in move.updates))
+        return replace(move, guard=move.guard & changes)
+
+    # A chance of staying put, such as 1 - p, makes the sum 1 whatever p is.
+    both = (chain, replace(chain, transitions=tuple(map(leaving, chain.transitions))))
     sizes, states = first_states(chain)
-    function = state_function(total.xreplace(sizes), chain.state)
-    totals = dict.fromkeys(symbolic(function(state)).expand() for state in states)
+    functions = (state_function(slot_total(x).xreplace(sizes), chain.state) for x in dict.fromkeys(both))
+    totals = dict.fromkeys(symbolic(function(state)).expand() for function in functions for state in states)
     return [Condition(x, "<=", sp.S.One, f"{to_text(x)} <= 1, in a slot") for x in totals if x.free_symbols]
 
 

@@ -218,3 +218,26 @@ def test_a_verdict_on_a_chain_of_any_size_agrees_with_brute_force(chain, claim):
         assert gap(int(point["K"]), Fraction(point["p"]), Fraction(point["a"]))
     elif verdict.verdict == "proved":
         assert not any(gap(K, p, Fraction(7, 8)) for K in range(start + 3, start + 6) for p in VALUES[:2])
+
+
+def test_a_chance_of_staying_put_is_not_negative(tmp_path):
+    (path := tmp_path / "q.prism").write_text(
+        "dtmc const double p; module m s:[0..1];"
+        "[] s=0 -> p:(s'=1) + (1-p):(s'=0); [] s=1 -> (s'=0); endmodule"
+    )
+    assert symq.model(path).check("P[s=1]", "P[s=1] <= 1/2").verdict == "proved"
+    network = symq.model("open-network", lam=[1], mu=4, routing="[[1-p]]")
+    assert network.check("L", "L >= 1/3").verdict == "proved"
+
+
+@pytest.mark.parametrize("name", ["M/G/1", "multiple-vacations"])
+def test_a_time_with_symbolic_ends_is_not_negative(name):
+    time = {"service" if name == "M/G/1" else "vacation": "uniform(1 - d, 1 + d)"}
+    rest = {} if name == "M/G/1" else {"mu": 1}
+    inside, outside = symq.model(name, lam=0.5, **time, **rest).evaluator("Wq")(d=[1, 2])
+    assert inside > 0 and math.isnan(outside)
+
+
+def test_an_evaluator_keeps_to_the_sign_that_a_distribution_gave_its_symbol():
+    mean = symq.model("distribution", X="conditional(exp(rate=1), a, oo)").evaluator("mean")
+    assert mean(a=1) == pytest.approx(2) and math.isnan(mean(a=-1))

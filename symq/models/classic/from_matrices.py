@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -77,6 +77,12 @@ class Network(FromMatrices):
             raise InputError(f"{name} has {len(value)} entries, and routing has {size} stations")
         return value if isinstance(value, tuple) else (value,) * size
 
+    def declared(self, variables: Iterable[Variable], moves: Iterable[Transition]) -> Declaration:
+        """A return to the same station is no move, but its chance must not be negative either."""
+        returns = (row[i] for i, row in enumerate(self.square("routing")))
+        required = (sp.Ge(chance, 0, evaluate=False) for chance in returns if not chance.is_nonnegative)
+        return Declaration((*variables,), (*moves,), required=(*required,))
+
     def stations(self, closed: bool) -> tuple[list[sp.Symbol], list[Transition], list[Quantity]]:
         """The counts, the moves at the ends of services, and each station's measures."""
         routing = self.square("routing")
@@ -124,7 +130,7 @@ class OpenNetwork(Network):
         moves += [move(rate, {n: n + 1}) for n, rate in zip(counts, rates, strict=True) if rate != 0]
         total = Mean(sp.Add(*counts))
         whole = [self.quantity("L", total), self.quantity("W", total / sp.Add(*rates), LITTLE)]
-        return Declaration(tuple(map(Variable, counts)), tuple(moves)), whole + quantities
+        return self.declared(map(Variable, counts), moves), whole + quantities
 
 
 class ClosedNetwork(Network):
@@ -138,7 +144,7 @@ class ClosedNetwork(Network):
         counts, moves, quantities = self.stations(closed=True)
         variables = (Variable(n, high=self["N"], initial=self["N"] * int(n == counts[0])) for n in counts)
         cycle = self.quantity("cycle", self["N"] / quantities[2].expression, LITTLE)
-        return Declaration(tuple(variables), tuple(moves)), [cycle, *quantities]
+        return self.declared(variables, moves), [cycle, *quantities]
 
 
 class MAPPH1(FromMatrices):

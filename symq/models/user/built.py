@@ -41,8 +41,6 @@ class Timed(sp.Symbol):
 class Built(Declared):
     """`texts` holds the measures' definitions, and `described` the parameters' meanings and defaults."""
 
-    _required: Sequence[sp.Rel] = ()
-
     def __init__(
         self,
         name: str,
@@ -71,6 +69,8 @@ class Built(Declared):
                 raise InputError(f"{name}: {law.name} names a distribution, and also something else")
         for stranger in described.keys() - kinds.keys():
             raise unknown_name(f"parameter of {name}", stranger, kinds)
+        for symbol in sorted(sp.Tuple(*chain.required).free_symbols - symbols, key=str):
+            raise unknown_name(f"parameter of {name}", symbol.name, map(str, self._symbols))
         self.parameters = [
             Parameter(key, kinds[key], described[key][0] if key in described else _meaning(kinds[key]))
             for key in {**described, **kinds}
@@ -78,17 +78,12 @@ class Built(Declared):
         defaults = {key: value for key, (_, value) in described.items() if value is not None}
         self.presets = {law.name: law.name for law in named} | defaults
 
-    def require(self, relations: Sequence[sp.Rel]) -> None:
-        for stranger in sorted(sp.Tuple(*relations).free_symbols - {*self._symbols}, key=str):
-            raise unknown_name(f"parameter of {self.name}", stranger.name, map(str, self._symbols))
-        self._required = tuple(relations)
-
     def _requirements(self) -> list[Condition]:
         """Those that the values or the symbols' signs do not settle as true."""
         values = self._values()
         found = (
             Condition(r.lhs.xreplace(values), r.rel_op, r.rhs.xreplace(values), to_text(r))
-            for r in self._required
+            for r in self._chain.required
         )
         return [c for c in found if sp.Rel(c.left, c.right, c.op) != sp.true]
 

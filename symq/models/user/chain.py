@@ -265,7 +265,6 @@ class Chain:
         parts = self.name, chain, [*quantities.values()], dict(self._texts), dict(self._described)
         family = Followed(*parts, [*self._sojourns.values()], self._ages) if self._followed else Built(*parts)
         family.title = self.title
-        family.require(self._required)
         return family
 
     def __repr__(self) -> str:

@@ -137,15 +137,15 @@ def test_a_number_that_is_aligned_on_its_point_is_one_cell(said, digits, refuted
     assert (verdicts[1] == "refuted") == refuted
 
 
-def table(heads, *rows):
+def tabular(heads, *rows):
     return r"\begin{tabular}{cccc} " + r" \\ ".join([heads, *rows]) + r" \end{tabular}"
 
 
 @pytest.mark.parametrize(
     ("text", "verdicts"),
     [
-        (r"Let $\lambda=1$, $\mu=2$. " + table("$n$ & $p_n$ & $L$", "0&0.5&1", "1&0.25&1"), ["proved"] * 2),
-        (r"Let $\lambda=1$, $\mu=2$. " + table(r"$n$ & $\sum p_n$", "0&0.5", "1&0.75"), ["undecided"] * 2),
+        (r"Let $\lambda=1$, $\mu=2$. " + tabular("$n$ & $p_n$ & $L$", "0&0.5&1", "1&0.25&1"), ["proved"] * 2),
+        (r"Let $\lambda=1$, $\mu=2$. " + tabular(r"$n$ & $\sum p_n$", "0&0.5", "1&0.75"), ["undecided"] * 2),
         (r"If $\mu=2\lambda$, then \[ W = 1/\lambda \] and \[ W_q = \frac{1}{2\lambda}. \]", ["proved"] * 2),
         (r"If $\mu=2\lambda$, then \[ \frac{dW}{d\lambda} = -\frac{1}{\lambda^2} \]", ["undecided"]),
         (r"For fixed $\rho$, \[ \frac{\partial W}{\partial\mu} = -\frac{W}{\mu} \]", ["undecided"]),
