@@ -18,7 +18,7 @@ from flint import arb
 from symq.algebra.conditions import limits_of
 from symq.algebra.symbols import exactly
 from symq.deadline import Clock
-from symq.errors import NoFormulaError, SymqError
+from symq.errors import InputError, NoFormulaError, SymqError
 from symq.models.family import Method
 from symq.numerics.digits import as_ball, decimal, entries
 from symq.numerics.evaluate.balls import value_at
@@ -53,6 +53,7 @@ class Confirmation:
     points: int = 0
     reason: str = "symq has no second route to it"
     wanting: bool = False
+    refused: str = ""  # why the model does not take the values of the point
 
     def __bool__(self) -> bool:
         return self.points > 0
@@ -75,7 +76,8 @@ _ROUGH = Confirmation(reason="its second route is too rough", wanting=True)
 def _failed(error: SymqError) -> Confirmation:
     if isinstance(error, NoFormulaError):
         return Confirmation(reason=f"symq has no second route to it, as {error}")
-    return Confirmation(reason=f"its second route failed: {error}", wanting=True)
+    refused = str(error) if type(error) is InputError else ""
+    return Confirmation(reason=f"its second route failed: {error}", wanting=True, refused=refused)
 
 
 def confirm_formula(

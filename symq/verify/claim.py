@@ -314,6 +314,9 @@ class Judge:
         warnings += [found.about(name) for name, found in routes.items() if not found]
         if verdict.verdict == "proved" and any(found.wanting and not found for found in routes.values()):
             verdict = _extended(replace(verdict, verdict="supported"), "", "by symq's unconfirmed formula, ")
+        # The domain of a formula may miss a condition that the model has on its values.
+        if point and (refusals := [found.refused for found in routes.values() if found.refused]):
+            verdict = doubted(verdict, [f"the model refuses those values ({refusals[0]})"])
         readings = list(notation.readings)
         measures = [name for name, _ in notation.formulas if name != notation.subject]
         if measures and notation.subject:

@@ -241,3 +241,9 @@ def test_a_time_with_symbolic_ends_is_not_negative(name):
 def test_an_evaluator_keeps_to_the_sign_that_a_distribution_gave_its_symbol():
     mean = symq.model("distribution", X="conditional(exp(rate=1), a, oo)").evaluator("mean")
     assert mean(a=1) == pytest.approx(2) and math.isnan(mean(a=-1))
+
+
+def test_a_point_that_the_model_refuses_is_no_counterexample(monkeypatch):
+    monkeypatch.setattr("symq.models.model.as_time", lambda law: [])
+    verdict = symq.model("M/G/1", service="det(1 - d)").check("W", "W >= 0")
+    assert verdict.verdict == "undecided" and "the model refuses those values" in verdict.detail

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy as sp
@@ -70,7 +70,8 @@ class Measured:
                 continue
             found[name] = model.confirm(name, method, self.clock)
             if point:
-                confirm_formula(model, name, method, self.clock, [point])
+                there = confirm_formula(model, name, method, self.clock, [point])
+                found[name] = replace(found[name], refused=there.refused)
         return found
 
     def warnings(self, model: Model | None) -> Iterator[str]:

@@ -137,10 +137,6 @@ def test_a_number_that_is_aligned_on_its_point_is_one_cell(said, digits, refuted
     assert (verdicts[1] == "refuted") == refuted
 
 
-def tabular(heads, *rows):
-    return r"\begin{tabular}{cccc} " + r" \\ ".join([heads, *rows]) + r" \end{tabular}"
-
-
 @pytest.mark.parametrize(
     ("text", "verdicts"),
     [
