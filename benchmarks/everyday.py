@@ -25,37 +25,40 @@ PAPERS = ("fork-join", "inference", "limited-loss", "overshoot", "polling")
 CHECKOUT = Path(__file__).parents[1]
 
 
-def seconds(*arguments: str, repeats: int = 3, **variables: str) -> float:
+def seconds(*arguments: str, **variables: str) -> float:
     def job() -> None:
         command = [sys.executable, *arguments]
         done = subprocess.run(command, capture_output=True, cwd=CHECKOUT, env=os.environ | variables)
         if done.returncode > 1:
             raise RuntimeError(done.stderr.decode())
 
-    return best_time(job, repeats)
+    return best_time(job, 1)
+
+
+def row(what: str, target: float | None, rounds: int, *arguments: str, **variables: str) -> None:
+    """The command takes turns with its peer, since the machine's speed drifts within a minute."""
+    times, peers = [], [seconds("-c", "import sympy")]
+    for _ in range(rounds):
+        times.append(seconds("-m", "symq", *arguments, **variables))
+        peers.append(seconds("-c", "import sympy"))
+    ratio = round(min(times) / min(peers), 1)
+    judged = () if target is None else (f"within {target:g}", ratio <= target)
+    report(what, f"{min(times):.2f} s, {ratio} times `import sympy`", *judged)
 
 
 def main() -> None:
     # pip compiles what it installs, SymPy included. A checkout under PYTHONDONTWRITEBYTECODE never is.
     compileall.compile_dir(CHECKOUT / "symq", quiet=1)
-    peer = seconds("-c", "import sympy", repeats=5)
-
-    def row(what: str, time: float, target: float | None) -> None:
-        ratio = round(time / peer, 1)
-        judged = () if target is None else (f"within {target:g}", ratio <= target)
-        report(what, f"{time:.2f} s, {ratio} times `import sympy`", *judged)
-
     for command, target in COMMANDS.items():
-        row(f"`symq {command}`", seconds("-m", "symq", *command.split()), target)
+        row(f"`symq {command}`", target, 9, *command.split())
     with tempfile.TemporaryDirectory() as name:
         cache, papers, reports = (Path(name, part) for part in ("cache", "papers", "reports"))
-        first = seconds("-m", "symq", *SIMULATE.split(), repeats=1, NUMBA_CACHE_DIR=str(cache))
-        row("The same simulation the first time, when it is compiled", first, FIRST_SIMULATION)
+        first = "The same simulation the first time, when it is compiled"
+        row(first, FIRST_SIMULATION, 1, *SIMULATE.split(), NUMBA_CACHE_DIR=str(cache))
         for paper in PAPERS:
             shutil.copytree(CHECKOUT / "derivations" / paper, papers / paper)
         # The better of two, since the first may have to compile its event loops.
-        audit = seconds("-m", "symq", "audit", str(papers), "-o", str(reports), repeats=2)
-        row("The audit of the five papers, with reports", audit, AUDIT)
+        row("The audit of the five papers, with reports", AUDIT, 2, "audit", str(papers), "-o", str(reports))
 
 
 if __name__ == "__main__":

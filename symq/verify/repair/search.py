@@ -30,7 +30,7 @@ from symq.precision import precision
 from symq.verify.evidence import decide
 from symq.verify.inputs.notation import Notation
 from symq.verify.inputs.substitution import size
-from symq.verify.oracles import Oracle, Several
+from symq.verify.oracles import DIGITS, Oracle, Several
 from symq.verify.repair.edits import Probe, brief, built, edits
 from symq.verify.statement import BITS, Statement, Trial
 from symq.verify.verdict import Verdict
@@ -112,7 +112,8 @@ class Repairs:
         """Whether the measure's value at the counterexample rules it out, which spares its derivation."""
         assert self.notation.model is not None
         try:
-            value = as_ball(Oracle(self.notation.model, measure).compute(self.failure.point).value)
+            there = Oracle(self.notation.model, measure).model_at(self.failure.point)
+            value = as_ball(there.number(measure, DIGITS).value)  # unconfirmed, as it only spares work
         except SymqError:
             return False
         return isinstance(value, list) or 10**4 * abs(value - self.failure.claimed) > abs(value)
