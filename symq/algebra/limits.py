@@ -18,18 +18,7 @@ from symq.errors import InputError
 from symq.expressions.functions import Root
 
 _MOST_ORDERS = 8
-_ROUGH: tuple[type, ...] = (
-    sp.Abs,
-    sp.Min,
-    sp.Max,
-    sp.floor,
-    sp.ceiling,
-    sp.sign,
-    sp.Mod,
-    sp.Heaviside,
-    sp.KroneckerDelta,
-)
-_ROUGH += (sp.Integral, sp.Product)
+_ROUGH = (sp.Abs, sp.Min, sp.Max, sp.floor, sp.ceiling, sp.sign, sp.Mod, sp.Heaviside, sp.KroneckerDelta)
 Substitution = Callable[[sp.Expr, sp.Symbol, sp.Expr], sp.Expr]
 
 
@@ -57,7 +46,7 @@ def borders(function: sp.Expr, x: sp.Symbol) -> list[sp.Rel]:
 def derivative(function: sp.Expr, x: sp.Symbol, order: int) -> tuple[sp.Expr, list[sp.Basic]]:
     """The derivative, and the conditions that keep it off the borders between the function's cases."""
     _refuse(function, x, *_ROUGH)
-    if x.is_integer or any(sp.Tuple(*total.limits).has(x) for total in function.atoms(sp.Sum)):
+    if x.is_integer or any(sp.Tuple(*total.limits).has(x) for total in function.atoms(sp.Sum, sp.Product)):
         raise InputError(f"{x.name} is a whole number, so there is no derivative in it")
     edges = borders(function, x)
     apart = {
@@ -79,7 +68,7 @@ def limit(
     The domain also says whether a power such as rho^x grows; otherwise it is taken to fall.
     `put(formula, x, value)` gives a formula's value at a point, or nan.
     """
-    _refuse(function, x, *_ROUGH, Root)
+    _refuse(function, x, *_ROUGH, sp.Integral, sp.Product, Root)
     for total in (total for total in function.atoms(sp.Sum) if x in total.free_symbols):
         if sp.Tuple(*total.limits).has(x, sp.oo):
             raise InputError(f"symq takes no limit in {x.name} of a sum that is endless or grows with it")

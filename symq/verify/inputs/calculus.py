@@ -192,5 +192,6 @@ def refuse_loose(notation: Notation, *sides: sp.Basic) -> None:
     whole = sp.Tuple(*sides)
     for letter in sp.ordered({variable_of(node) for node in whole.atoms(sp.Limit, sp.Subs)}):
         meant = notation.resolve(letter) if notation.knows(letter.name) else letter
-        if meant.is_Symbol and any(meant in notation.resolve(side).free_symbols for side in sides):
+        hidden = meant.is_Symbol and any(meant in notation.resolve(side).free_symbols for side in sides)
+        if hidden or letter in whole.free_symbols:
             raise InputError(f"{letter} is taken to a point, but the rest still depends on it")

@@ -126,9 +126,10 @@ def conditions(clauses: list[list[Node]]) -> list[list[Node]]:
 def all_conditions(lists: list[list[Node]]) -> list[Node]:
     """The conditions in these lists, joined by "and"."""
     clauses = (c for nodes in lists for c in conditions(_clauses(one_line(nodes), in_case=True)))
-    return [node for c in clauses for node in (_sign("and", c[0].place), Node("group", "(", c[0].place, c))][
-        1:
-    ]
+    pairs = (
+        (_sign("and", clause[0].place), Node("group", "(", clause[0].place, clause)) for clause in clauses
+    )
+    return [node for pair in pairs for node in pair][1:]
 
 
 def _membership(clause: list[Node]) -> list[Node]:
