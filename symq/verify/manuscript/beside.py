@@ -62,4 +62,7 @@ def conditions_beside(
 
     nearby = list(dict.fromkeys(c for other, c in beside if confines(other, c)))
     remote = (c for o, c in beside if o in before or (o, c) in cases or _SOLVED.search(o.passage.prose.lead))
-    return nearby, [c for c in remote if c not in nearby and isinstance(c, sp.Eq)]
+    # A condition at one row of a display, or on a row of its own, may be meant for all.
+    rows = [o for o in (*before, *after) if o.passage is equation.passage]
+    shared = (c for o in rows for c in (as_conditions(o) if o.sides[-1].is_number else o.conditions))
+    return nearby, [c for c in (*remote, *shared) if c not in nearby and isinstance(c, sp.Eq)]

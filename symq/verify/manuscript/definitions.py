@@ -76,8 +76,18 @@ class Definitions:
             return False
         # Once G(z) is defined, G(1) and G(rho) are values of it.
         own = self.names.meanings.varying
-        texts = own.match(name)[1] if own.kind(name) == "pattern" else {}
+        texts = own.match(name)[1] if own.kind(name) == "pattern" and not self._is_beyond(name) else {}
         return all(text == x or (text.isalpha() and not base.knows(text)) for x, text in texts.items())
+
+    def _is_beyond(self, name: str) -> bool:
+        """Whether the name lies outside the range of the definition that it fits, as f_0 does of n >= 1."""
+        own = self.names.meanings.varying
+        if own.kind(name) != "pattern":
+            return False
+        pattern, texts = own.match(name)
+        at = {sp.Symbol(letter): sp.Integer(text) for letter, text in texts.items() if text.isdigit()}
+        general = self.names.named(pattern.name)
+        return general is not None and any(c.xreplace(at) == sp.false for c in general.ranges)
 
     def is_given(self, name: str) -> bool:
         """Whether the name is a parameter, or short for a formula in parameters, as rho is."""
@@ -217,16 +227,19 @@ class Definitions:
             old = None  # it was borrowed from here
         if old and equation.inline and in_brackets(equation.passage.prose):
             return None  # an aside, such as on another author's notation
-        if right.is_number and self.names.meanings.understands(name) and not (old and old.value.is_number):
+        has_value = self.names.meanings.understands(name) and not self._is_beyond(name)
+        if right.is_number and has_value and not (old and old.value.is_number):
             return None
         if old is None and self.base.meanings.is_shorthand(name) and basis.measures:
             return None
-        new = self.guarded(right, Definition(name, right.value, right.place, equation.passage.paragraph))
+        new = Definition(name, right.value, right.place, equation.passage.paragraph)
+        new = new if self._is_beyond(name) and right.is_number else self.guarded(right, new)
         pattern = pattern_of(name, right.value)
         letters = set(map(sp.Symbol, pattern.letters if pattern and not pattern.arguments else ()))
         ranges = [condition for condition in equation.conditions if condition.free_symbols & letters]
         if ranges and old and old.name == name and new.paragraph - old.paragraph <= NEAR:
             return replace(new, value=sp.Piecewise((new.value, sp.And(*ranges)), (old.value, True))), None
+        new = replace(new, ranges=(*ranges,))
         cases = [c for c in (*equation.conditions, *leading) if self._fixes_a_parameter(c)]
         cases += [condition for condition in ranges if condition.free_symbols - letters]
         if (

@@ -37,6 +37,7 @@ class Definition:
     place: Place
     paragraph: int
     doubt: str = ""
+    ranges: tuple[sp.Basic, ...] = ()  # those printed for its indices
 
     def __str__(self) -> str:
         return f"the definition of {self.name} at line {self.place.line}"

@@ -145,10 +145,10 @@ class Walk:
             case [left, right] if (
                 right.relation == "=" and left.readings and not (left.name or left.is_number)
             ):
-                new = (
-                    self.known.is_definable(right.name) and right.name in self.known.survey(right.value).needs
-                )
-                if new and not self.known.survey(left.value).needs:
+                basis, meanings = self.known.survey(left.value), self.known.names.meanings
+                restated = equation.inline and meanings.is_shorthand(right.name) and not basis.measures
+                new = restated or right.name in self.known.survey(right.value).needs
+                if new and self.known.is_definable(right.name) and not basis.needs:
                     return [replace(right, relation=""), replace(left, relation="=")]
         return sides
 

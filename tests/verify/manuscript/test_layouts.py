@@ -160,3 +160,33 @@ def test_a_number_that_is_aligned_on_its_point_is_one_cell(said, digits, refuted
 @pytest.mark.sampled
 def test_no_part_of_what_is_printed_is_lost(said, text, verdicts):
     assert said(text) == verdicts
+
+
+BEYOND = r"Let \begin{align} f_n&=n-1,\quad n\ge1,\\ f_0&=0. \end{align} Then "
+SUBTRACTED = (
+    r"\begin{%s} L_q %s= \sum_{n=1}^\infty np_n \\ %s -\sum_{n=1}^\infty p_n = \frac{\rho^2}{1-\rho} \end{%s}"
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "verdicts"),
+    [
+        (SUBTRACTED % ("align", "&", r"&\quad", "align"), ["proved"] * 2),
+        (SUBTRACTED % ("gather", "", "", "gather"), ["undecided"] * 2),
+        (
+            r"\begin{align} \lambda p_0 &= \mu p_1 \\ -(\lambda+\mu) p_1+\lambda p_0 \\"
+            r"+\mu p_2 &=0 \end{align}",
+            ["proved"] * 2,
+        ),
+        (BEYOND + r"\[ L_q=\sum_{n=0}^\infty f_np_n \]", ["proved"]),
+        (BEYOND + r"\[ L-1=\sum_{n=0}^\infty f_np_n \]", ["refuted"]),
+        (r"Let $S=\{n: n\ge1\}$. \[ \sum_{n\in S}p_n=\rho \]", ["proved"]),
+        (r"\[ S=\{1,2,\dots\} \] \[ \sum_{n\in S}p_n=\rho \]", ["proved"]),
+        (r"Let $\mu/\lambda=:\rho$. \[ L=\frac1{\rho-1} \]", ["proved"]),
+        (r"\[ W = 1/\lambda \tag{$\mu=2\lambda$} \]", ["undecided"]),
+        (r"\[ \mu=2\lambda: \quad W = 1/\lambda, \quad W_q = \frac{1}{2\lambda} \]", ["proved", "undecided"]),
+    ],
+)
+@pytest.mark.sampled
+def test_what_is_printed_beside_a_formula_bears_on_it(said, text, verdicts):
+    assert said(text) == verdicts

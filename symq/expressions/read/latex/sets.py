@@ -34,8 +34,12 @@ def _members(head: list[Node], clauses: list[list[Node]]) -> Members | None:
     return Members(letters, name, all_conditions(clauses))
 
 
-def in_braces(nodes: list[Node]) -> Members | None:
-    head, *rest = split(nodes, "|", ":")
+def in_braces(braces: Node) -> Members | None:
+    head, *rest = split(braces.children, "|", ":")
+    if not rest and any(node.is_sign(",") for node in head) and any(node.is_sign(r"\dots") for node in head):
+        return _members(
+            [Node("greek", "omega", braces.place), Node("sign", r"\in", braces.place), braces], []
+        )
     return _members(head, rest) if len(rest) == 1 else None
 
 

@@ -44,6 +44,8 @@ _LETTER = r"(?:\\(?!frac|sum)[a-z]+|[a-zKNMCα-ω])"
 _SIMPLE = re.compile(rf"(?:[-+\d.,\s]|\\[,; ]|{_LETTER}|\\[{{}}])+")
 _DOTS = re.compile(r"(?:\\[lcv]?dots[a-z]?|\\[, ]|[.…⋮\s])*")
 _NUMBERED = re.compile(r"[A-Z]?[\d.]+(-\d+)?[a-z]?|\*+")
+_ALIGNED = re.compile(r"&\s*=|=\s*&")
+_LEFT_SIDE = re.compile(r"[^&=]*[^&=\s\\]\s*&\s*=")
 _OPERATOR_WORD = re.compile(r"\{\s*(?:Var|var|Pr|E|log|ln|exp|times|over|divided by)\s*\}|\bof\s*\}")
 _LEAD_IN = re.compile(
     r"\\forall|for( all| any| each)?|if|when(ever)?|where|with|and|provided( that)?|so|then"
@@ -200,14 +202,19 @@ def _is_margin(parting: list[_Token]) -> bool:
 
 
 def _joins(text: str, sign: _Token, parting: list[_Token], before: _Segment) -> bool:
-    """A row that begins with a minus and holds an equation of its own does not continue the row above."""
+    """A row that begins with a minus may start an equation. The alignment marks tell, or else its own =."""
     new_row = any(token.kind == "row" for token in parting)
     if sign.kind != "operator":
         return sign.kind in _RELATIONS and not (new_row and before.sides()[1:])
-    row = text[sign.place :].partition("\\\\")[0] if sign.text in "-−" else ""
-    # Nor does one that stands to the left of the alignment mark, unless the row above had no right side yet.
-    on_left = new_row and parting[-1].kind == "row" and "&" in row and before.sides()[1:]
-    return not on_left and all(token.kind != "=" for token in _tokens(row))
+    if sign.text not in "-−":
+        return True
+    row = text[sign.place :].partition("\\\\")[0]
+    if new_row and before.sides()[1:] and _ALIGNED.search(text, 0, sign.place):
+        if parting[-1].kind == "row" and ("&" in row or _LEFT_SIDE.match(text, sign.place)):
+            return False
+        if parting[-1].kind != "row" and "&" not in row:
+            return True
+    return all(token.kind != "=" for token in _tokens(row))
 
 
 def _words(tokens: list[_Token]) -> list[str]:
@@ -229,7 +236,8 @@ def _is_simple(sides: list[Side]) -> bool:
 class _Reader:
     """Sorts segments into chains. `open` holds the chains of this row that have no condition yet."""
 
-    def __init__(self) -> None:
+    def __init__(self, aligned: bool) -> None:
+        self.aligned = aligned  # without marks, a row that begins with a minus may continue the one above
         self.chains: list[Chain] = []
         self.open: list[Chain] = []
         self.targets: list[Chain] = []
@@ -277,6 +285,8 @@ class _Reader:
             sides[-1].conditions, self.leading = self.leading, []
             parting = "".join(token.text for token in segment.after) * broken
             split = bool(self.open) and not self.open[-1].sides[1:] and not segment.follows("stop", "words")
+            if parting == "\\\\" and segment.text[0] in "-−" and self.chains and not self.aligned:
+                split = self.chains[-1].unsure = True
             leading = list(takewhile(lambda token: token.kind == "words", segment.after[::-1]))
             words = [w for w in _words(leading) if not (self.open or _LEAD_IN.fullmatch(w.lower()))]
             self.chains.append(
@@ -354,7 +364,7 @@ def statements(text: str) -> list[Chain]:
     """
     found = []
     for column in (columns := _columns(without_layout(text))):
-        reader, segments = _Reader(), _segments(column)
+        reader, segments = _Reader("&" in column), _segments(column)
         for segment, following in pairwise(segments):
             reader.read(segment, following)
         reader._part(segments[-1], False)

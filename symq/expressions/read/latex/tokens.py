@@ -218,7 +218,7 @@ class _Translator:
             return called(_FENCES[node.text], place, grouped(nodes, place))
         if node.text == r"\langle":
             return [token("NAME", f"E[{normalise(flat(nodes))}]", place)]
-        if node.text == r"\{" and current() and (members := sets.in_braces(nodes)):
+        if node.text == r"\{" and current() and (members := sets.in_braces(node)):
             return sets.set_of(members, place)
         if _TABLES.fullmatch(node.text):
             otherwise = token("CONSTANT", "true", place)

@@ -61,7 +61,7 @@ _TO_SOLVE = _words(
 _GOING_ON = _words(r"^\W*((?:plus|minus|times|divided by|multiplied by)\b[^,;]*)")
 _FIXED = _words(r"\b(?:fix\w*|const\w*|unchanged|proportion\w*|ke(?:ep\w*|pt))\b")
 CASE_HEADING = _words(r"\b(?:case|limit|limiting)\b|=")
-_MARKED_SIGN = re.compile(r"\\(?:stackrel|overset)\s*\{[^{}]*(?:[=<>]|\\to)")
+_MARKED_SIGN = re.compile(r"\\(?:stackrel|overset|tag\*?)\s*\{[^{}]*(?:[=<>]|\\to)")
 _CHANGE = _words(
     r"\b(?:halv\w+|half|doubl\w+|twice|tripl\w+|increas\w+|decreas\w+|reduc\w+|rais\w+|lower\w*|rises?|drops?"
     r"|add\w*|another|second \w+|extra|faster|slower|instead|replac\w+|upgrad\w+|hir\w+)\b"
@@ -117,7 +117,9 @@ def doubts_on(passage: Passage) -> list[str]:
         *(found[0] for found in re.finditer(f"(?i)(?:{EXCLUDING.pattern})[^,;:]*", prose.opening)),
     ]
     doubts = [f"the words '{_quoted(words)}' may state a condition" for words in found[:1]]
-    return doubts + ["a condition stands over an equals sign"] * bool(_MARKED_SIGN.search(passage.text))
+    return doubts + ["a condition stands over an equals sign, or in a tag"] * bool(
+        _MARKED_SIGN.search(passage.text)
+    )
 
 
 def _conditions(text: str) -> Iterator[str]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from symq.errors import InputError, LimitError, SymqError
+from symq.expressions.functions import SetOf
 from symq.expressions.read.formulas import Formula, read_in_context
 from symq.expressions.read.latex.clauses import NEGATING
 from symq.expressions.read.latex.layout import spelt_out
@@ -55,7 +56,7 @@ class Side:
 
     @property
     def is_number(self) -> bool:
-        return bool(self.readings) and not self.value.free_symbols
+        return bool(self.readings) and not (self.value.free_symbols or self.value.has(SetOf))
 
 
 @dataclass(eq=False)
