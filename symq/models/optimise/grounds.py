@@ -36,8 +36,7 @@ def why_best(objective: Objective, search: Search, least: Least) -> str | None:
     if high is not None and untried > high:
         return f"every admissible {x} was tried, from {low.ceil()} on"
     if _no_better(objective, least, x >= untried):
-        tried = f"from {low.ceil()} to {untried - 1}"
-        return f"every admissible {x} {tried} was tried, and by algebra no other is better"
+        return f"algebra shows that no {x} above {untried - 1} is better than this, and the others were tried"
     inside = [y for y in (least.place - 1, least.place + 1) if y > low and (high is None or y < high)]
     covered = objective.curve.covers([*objective.plain_relations, x >= untried]) or not objective.assumed
     if covered and all(search.seen.get(y) is not None for y in inside):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 from flint import fmpq
 
+from symq.algebra.conditions import of_assumed
 from symq.algebra.derivation.steps import Derivation, Steps
 from symq.algebra.proof.identity import prove
 from symq.algebra.signs import Slack
@@ -92,7 +93,8 @@ class Problem:
             raise NoFormulaError(f"the count {self.unknown} is found by search, with no closed form{advice}")
         measured = self.model.steps(self.measure, self.method)
         if self.unknown not in single(self.measure, measured.result).free_symbols:
-            raise NoSolutionError(f"{self.measure} does not depend on {self.unknown}")
+            order = of_assumed(self.model.assumed(self.measure, self.method))
+            raise NoSolutionError("; ".join([f"{self.measure} does not depend on {self.unknown}", *order]))
         self.model.confirm(self.measure, self.method)
         steps = Steps()
         steps.include(measured)

@@ -26,6 +26,7 @@ from symq.numerics.special import Real, midpoint, sign
 
 MAX_COUNT = 10**12
 ALL_TRIED = 64  # an answer this near the first count is confirmed by trying every smaller one
+_TURNS = 11  # doublings within which a measure that leaves the target is watched for its return
 _POWERS = (*range(1, 9), 10, 12, 16, 20, 26, 32, 40, 50, 64, 100)  # the grid holds 2 to these powers
 _EDGE_STEPS = 64  # halvings toward an edge
 _CLIMB_STEPS = 60  # steps toward a turning point
@@ -225,6 +226,12 @@ def smallest_count(search: Search, low: int, high: int | None) -> Computed:
     limit = f"; a count is limited to 10^{len(str(MAX_COUNT)) - 1}" if high is None else ""
     if slope is None and sign(search.gap(first)) != 0:
         raise search.unreachable()
+    if slope is not None and sign(search.gap(first)) == slope:
+        # The first count is past the target already, unless the measure turns and comes to it later.
+        later = takewhile(lambda n: n <= top and not search.slow, (first + 2**k for k in range(_TURNS)))
+        slope *= (
+            -1 if any(search.probe(n) is not None and sign(search.gap(n)) == -slope for n in later) else 1
+        )
 
     def settled(n: int) -> bool:
         if search.at(n) is None:

@@ -70,3 +70,11 @@ def test_eval_and_solve_stop_at_their_time_limit(cli):
         cli("solve", slow[0], "p_abandon=0.4", "--for", "theta", "c=1", *slow[1:]),
     ):
         assert outcome.status == 2 and "within the time limit of 0.2 s" in outcome.err
+
+
+def test_a_count_is_found_where_the_measure_first_moves_away_from_the_target():
+    poisson = [math.exp(-5) * 5**k / math.factorial(k) for k in range(30)]
+    first = next(k for k, chance in enumerate(poisson) if chance <= 0.001)
+    queue = symq.model("M/M/inf", lam=5, mu=1)
+    assert queue.solve("P[n=k]", "0.001", unknown="k") == first == 14
+    assert symq.model("M/M/c/c", lam=1, mu=10).solve("blocking", "0.5", unknown="c") == 1
