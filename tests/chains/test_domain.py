@@ -49,6 +49,7 @@ def test_a_zero_inside_a_factor_that_is_not_linear_is_found():
     assert float(queue.evaluate("P[n=2]")) == pytest.approx(1 / sum(weights))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("birth", "death", "doubt"),
     [
@@ -56,7 +57,6 @@ def test_a_zero_inside_a_factor_that_is_not_linear_is_found():
         ("2*4^n", "4^n", "stability"),
     ],
 )
-@pytest.mark.sampled
 def test_where_the_domain_is_not_established_nothing_is_proved_or_certified(birth, death, doubt):
     queue = line(birth, death)
     value = queue.evaluate("P[n=0]")
@@ -88,6 +88,7 @@ def test_a_chain_with_no_bound_is_tried_only_inside_its_domain():
     assert queue.check("P[busy=1]", "lambda/(mu*p)").verdict == "proved"
 
 
+@pytest.mark.thorough
 def test_stability_includes_its_boundary_where_the_weights_still_have_a_sum():
     queue = line("a*(n+1)", "b*(n+3)")
     derivation = queue.derive("P[n=0]")
@@ -203,6 +204,7 @@ def test_a_root_is_admissible_and_meets_the_target(chain, p, a):
         assert reached is not None and abs(reached - target) < 1e-18
 
 
+@pytest.mark.thorough
 @settings(max_examples=15)
 @given(chains(), st.sampled_from(["0", "K/2", "K*p", "1"]))
 def test_a_verdict_on_a_chain_of_any_size_agrees_with_brute_force(chain, claim):

@@ -128,6 +128,7 @@ def test_an_unbounded_variable_gives_the_textbook_mean_and_stability(name, formu
         model.evaluate("E[n]", lam=unstable, mu=1)
 
 
+@pytest.mark.thorough
 def test_the_benchmark_suites_fractions_are_met(shared):
     for case in json.loads((shared / "prism" / "results.json").read_text()):
         model = symq.model(shared / "prism" / case["file"], **case["constants"])

@@ -16,8 +16,8 @@ def test_help_imports_neither_sympy_nor_numba():
     assert printed.endswith("set()\n")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("command", ["check M/M/1 L rho", "solve limited-loss blocking=pi --for C c=2"])
-@pytest.mark.sampled
 def test_a_short_command_does_without_numpy(command):
     code = f"import sys; from symq.cli import run; run({command.split()}); print('numpy' in sys.modules)"
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
@@ -76,6 +76,7 @@ def test_bad_input_exits_2_with_one_line(cli, command, message):
     assert message in outcome.err
 
 
+@pytest.mark.thorough
 def test_a_printed_formula_is_proved_when_read_back_and_a_wrong_one_exits_1(cli):
     formula = cli("formula", "limited-loss", "blocking", "--json").json["formula"]
     assert cli("check", "limited-loss", "blocking", formula, "--json").json["verdict"] == "proved"

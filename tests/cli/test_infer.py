@@ -51,6 +51,7 @@ def test_skipped_rows_are_line_numbers(cli, tmp_path):
     assert cli("infer", tmp_path / "log.csv", "--skip-bad-rows", "--json").json["skipped_rows"] == [6]
 
 
+@pytest.mark.thorough
 def test_sympy_is_not_imported_without_the_comparison():
     code = (
         f"import sys, symq.cli; sys.exit(symq.cli.run(['infer', {str(COUNTER)!r}]) or 'sympy' in sys.modules)"

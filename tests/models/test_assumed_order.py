@@ -17,6 +17,7 @@ def test_a_search_tries_the_sizes_that_the_formula_leaves_out():
     assert queue.solve("P[n=K]", 0.4, "K").value == "1"
 
 
+@pytest.mark.thorough
 def test_an_optimum_at_the_least_threshold_is_found_and_proved():
     queue = symq.model(births().transition(2, n="n - 1", when="n >= N"))  # E[n] = N
     assert queue.optimise("E[n]", "N").at["N"].value == "1"

@@ -171,6 +171,7 @@ range = "0.25:1:0.25"
 """
 
 
+@pytest.mark.thorough
 def test_an_audit_writes_a_report_for_each_paper_and_an_index(tmp_path):
     (tmp_path / "a.toml").write_text(CLAIMS)
     (tmp_path / "index.toml").write_text(CLAIMS.split("[[derivation]]")[0].replace("Wq", "W"))
@@ -217,6 +218,7 @@ def test_a_derivation_becomes_a_pdf_with_its_steps(tmp_path):
     assert "Little" in text and f"{len(derivation.steps)}." in text
 
 
+@pytest.mark.thorough
 def test_figures_from_other_processes_keep_their_order_and_a_failed_one_stops_no_other(tmp_path, monkeypatch):
     figure = (
         '[[figure]]\ntitle = "{}"\nx = "lambda"\nrange = "{}"\nparameters = {{ mu = 1 }}\nmeasure = "L"\n'

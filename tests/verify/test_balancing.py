@@ -39,6 +39,7 @@ BULK = symq.model(
 RATIO = ["r = Root(mu*x*(1 - x^b)/(1 - x) - lambda, x, 0, 1)", "lambda < b*mu"]
 
 
+@pytest.mark.thorough
 def test_a_generating_function_with_a_root_is_proved_for_every_batch_size(monkeypatch):
     seen, usual = [], balancing.by_substitution
     monkeypatch.setattr(balancing, "by_substitution", lambda x: seen.append(x) or usual(x))

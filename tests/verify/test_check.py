@@ -123,6 +123,7 @@ def test_bad_input_is_refused_with_its_cause(formula, options, message):
         LOSS.check("p0", formula, **options)
 
 
+@pytest.mark.thorough
 def test_definitions_cannot_build_what_the_grammar_would_refuse():
     with pytest.raises(LimitError):
         MM1.check("L", "x^x^x", where="x=9")
@@ -137,6 +138,7 @@ def test_a_check_ends_undecided_at_its_time_limit_off_the_main_thread_too():
     assert (verdict.verdict, verdict.exit_status) == ("undecided", 3)
 
 
+@pytest.mark.thorough
 def test_an_approximation_is_judged_by_its_worst_error():
     # The relative error of 1/(1 - rho) is 1/rho - 1, which is 1/9 at the edge of this domain.
     within, beyond = (MM1.check("L", "1/(1 - rho)", where="rho>=0.9", tolerance=t) for t in ("12%", 0.1))
@@ -145,6 +147,7 @@ def test_an_approximation_is_judged_by_its_worst_error():
     assert MM1.check("L", r"L \approx \frac{1}{1-\rho}", where="rho>=0.9").verdict == "undecided"
 
 
+@pytest.mark.thorough
 def test_values_with_estimated_errors_support_or_refute_but_never_prove():
     assert MM1.check("L", L, method="numeric").verdict == "supported"
     verdict = MM1.check("L", f"1.001*{L}", method="numeric")
@@ -165,6 +168,7 @@ def test_a_verdict_against_an_approximate_method_says_so():
     assert any("approximate method" in warning for warning in verdict.warnings)
 
 
+@pytest.mark.thorough
 def test_a_list_is_checked_entry_by_entry():
     queues = symq.model("polling", N=1, lam=[0.1, 0.2], service="exp(mean=1)", switchover="det(1)")
     first, second = queues.evaluate("Wq").exact
@@ -172,6 +176,7 @@ def test_a_list_is_checked_entry_by_entry():
     assert "Wq[2] is the first that fails" in queues.check("Wq", first).detail
 
 
+@pytest.mark.thorough
 def test_the_limit_for_two_servers_is_right_for_capped_service_only():
     def check(limit):
         return symq.model("limited-loss", c=2, limit=limit).check("blocking", LIMIT, target="pi", unknown="C")
@@ -192,6 +197,7 @@ def test_a_root_outside_the_domain_is_no_solution():
     assert check("-").verdict == "refuted" and "not admissible" in check("-").detail
 
 
+@pytest.mark.thorough
 def test_relations_are_proved_or_refuted():
     assert check_relation(MMC, "0 < P[n=0] <= 1").verdict == "proved"
     assert check_relation(MMC, "L = lambda*W").verdict == "proved"

@@ -43,6 +43,7 @@ REWARDS += [2**n, 1 / (n + 1), indicator(sp.Ne(n, c) & (2 * n <= k))]
 small = st.integers(1, 3)
 
 
+@pytest.mark.thorough
 @given(
     *map(st.sampled_from, (BIRTHS, DEATHS, REWARDS)),
     small,

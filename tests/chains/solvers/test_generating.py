@@ -23,6 +23,7 @@ MOVES = st.lists(
 )
 
 
+@pytest.mark.thorough
 @settings(max_examples=15)
 @given(MOVES, st.sampled_from(["E[n]", "P[n = 1]", "E[n*j]"]))
 def test_a_formula_for_a_random_chain_agrees_with_its_truncation(moves, measure):
@@ -119,6 +120,7 @@ def test_an_n_policy_with_setup_is_proved_for_every_threshold():
     assert queue.derive("E[n]").steps[-1].basis == "symbolic"
 
 
+@pytest.mark.thorough
 @settings(max_examples=8)
 @given(st.integers(1, 4), st.integers(1, 4), st.sampled_from(["E[n]", "P[n = 0]", "P[f = 1]"]))
 def test_a_formula_in_two_thresholds_agrees_with_the_chain_at_their_values(low, gap, measure):
@@ -130,6 +132,7 @@ def test_a_formula_in_two_thresholds_agrees_with_the_chain_at_their_values(low, 
     )
 
 
+@pytest.mark.thorough
 def test_a_formula_for_one_order_of_the_sizes_proves_nothing_of_the_other():
     assert STOCK.check("P[i = 0]", EMPTY_STOCK, where="r < Q").verdict == "proved"
     point = STOCK.check("P[i = 0]", EMPTY_STOCK).counterexample.point
@@ -179,6 +182,7 @@ def test_cobhams_wait_is_derived_for_general_service_times():
     assert sp.cancel(formula - residual / ((1 - first) * (1 - first - x["b"] * x["E[T]"]))) == 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "root",
     [

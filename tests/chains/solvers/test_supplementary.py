@@ -22,6 +22,7 @@ def test_a_loss_system_with_renewal_arrivals_has_takacs_blocking():
     assert verdict.verdict == "proved"
 
 
+@pytest.mark.thorough
 @settings(max_examples=10)
 @given(
     st.sampled_from(["1", "4 - n", "min(n + 1, 2)"]),

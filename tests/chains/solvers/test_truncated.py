@@ -46,6 +46,7 @@ def test_a_chain_that_looks_stable_in_every_window_is_not_taken_for_stable():
         symq.model(chain.transition("1 + n/10^4", n="n + 1")).evaluate("E[n]")
 
 
+@pytest.mark.thorough
 def test_a_population_that_may_escape_does_not_get_its_truncation_s_extinction(monkeypatch):
     monkeypatch.setattr("symq.chains.solvers.truncated.solver.HOPELESS_BOX", 2_000)
     chain = Chain(n=(0, None, 1), m=(0, None)).transition("2*n", n="n + 1").transition("n", n="n - 1")

@@ -36,6 +36,7 @@ LAWS = {
 }
 
 
+@pytest.mark.thorough
 @settings(max_examples=8)
 @given(
     st.sampled_from(["c/2", "4/(n + 1)", "max(7 - n, 0)/2", "(1 + min(n, c + 1))/5"]),

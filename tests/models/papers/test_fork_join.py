@@ -63,6 +63,7 @@ def test_equation_3_read_literally_misses_the_table():
     assert rounds_to(found, "1.1574") and found.approximate
 
 
+@pytest.mark.thorough
 def test_three_routes_to_the_mean_wait_agree_to_40_certified_digits():
     model = queue(m=3, mu=2.5, K=10)
     waits = [model.evaluate("Wq", digits=40, method=method) for method in ("exact", "recursion", "transform")]
@@ -120,6 +121,7 @@ def test_every_measure_matches_a_dense_solution_of_the_whole_chain(rates, capaci
                 assert float(model.evaluate(name, method=method.name)) == pytest.approx(value, rel=1e-9)
 
 
+@pytest.mark.thorough
 @settings(max_examples=8)
 @given(st.lists(st.integers(1, 40), min_size=3, max_size=3), st.integers(5, 6))
 def test_the_error_estimate_in_doubles_covers_the_true_error(tenths, capacity):

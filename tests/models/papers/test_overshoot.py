@@ -163,6 +163,7 @@ def test_an_approximation_says_when_it_is_no_distribution(service, rho, level, m
     assert cause in value.warnings[0] if cause else not value.warnings
 
 
+@pytest.mark.thorough
 def test_68_printed_constants_are_off_and_a_rounded_delta_gives_them_all():
     wrong = {"exact": 0, "rounded-delta": 0}
     for name in ("table-4-1.csv", "table-4-2.csv"):

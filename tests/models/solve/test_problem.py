@@ -46,6 +46,7 @@ def test_a_closed_form_returns_the_parameter_that_gave_the_target(name, fixed, m
     assert all(holds(condition, at) for condition in derivation.conditions)
 
 
+@pytest.mark.thorough
 def test_three_and_four_servers_have_radicals_and_five_a_root():
     formulas = [str(symq.model("limited-loss", c=c).solve("blocking", "pi", "C")) for c in (3, 4, 5)]
     assert ["Root" in formula for formula in formulas] == [False, False, True]
@@ -66,6 +67,7 @@ def test_a_root_next_to_instability_is_found():
     assert symq.model("M/M/1", lam=3).solve("W", 10**9, "mu").value == "3.00000000100000"
 
 
+@pytest.mark.thorough
 @given(st.integers(1, 150), st.sampled_from([Fraction(1, 2), Fraction(1, 10), Fraction(1, 1000)]))
 def test_staffing_gives_the_first_count_that_meets_the_target(load, target):
     servers, blocking = 0, Fraction(1)

@@ -22,6 +22,7 @@ def test_a_count_past_the_limit_names_the_limit():
         symq.model("M/M/c/c").solve("blocking", "0.01", unknown="c", lam="2e12", mu=1)
 
 
+@pytest.mark.thorough
 def test_values_that_take_too_long_do_not_hide_a_root():
     theta = float(symq.model("M/M/c+M").solve("p_abandon", "0.6", unknown="theta", lam=2, mu=1, c=1))
     weights = [1.0]
@@ -76,5 +77,5 @@ def test_a_count_is_found_where_the_measure_first_moves_away_from_the_target():
     poisson = [math.exp(-5) * 5**k / math.factorial(k) for k in range(30)]
     first = next(k for k, chance in enumerate(poisson) if chance <= 0.001)
     queue = symq.model("M/M/inf", lam=5, mu=1)
-    assert queue.solve("P[n=k]", "0.001", unknown="k") == first == 14
-    assert symq.model("M/M/c/c", lam=1, mu=10).solve("blocking", "0.5", unknown="c") == 1
+    assert queue.solve("P[n=k]", "0.001", unknown="k").exact == str(first) == "14"
+    assert symq.model("M/M/c/c", lam=1, mu=10).solve("blocking", "0.5", unknown="c").exact == "1"

@@ -53,6 +53,7 @@ def test_formula_numbers_and_simulation_agree(name):
         assert abs(estimate.value - value) <= 5 * estimate.standard_error + 1e-12, measure
 
 
+@pytest.mark.thorough
 @given(
     st.sampled_from(["M/M/c/K", "M/M/c//N", "M/M/c+M"]),
     st.sampled_from(["Wq_tail", "W_tail", "W_cdf", "W_transform", "p_wait", "W"]),

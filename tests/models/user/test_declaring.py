@@ -47,6 +47,7 @@ def literature(shared):
         yield from ((case, symq.model(chain), claim) for claim in case["claims"])
 
 
+@pytest.mark.thorough
 def test_the_classic_results_meet_their_values(shared):
     for case, queue, claim in literature(shared):
         names = {*queue.free_symbols(claim["measure"]), *(p.name for p in queue.family.parameters)}
@@ -88,6 +89,7 @@ def test_a_clock_is_dropped_and_a_paused_one_is_not(time):
         assert queue.simulate("ends", seed=1, customers=30_000).value == pytest.approx(rate, rel=0.05)
 
 
+@pytest.mark.thorough
 def test_a_claim_that_holds_for_one_distribution_only_is_refuted():
     queue = symq.model(
         Chain(n=(0, 3)).transition("a", n="n + 1", when="n < 3").after("S", n="n - 1", when="n > 0")

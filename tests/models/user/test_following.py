@@ -16,8 +16,8 @@ def updates(time="exp(rate=mu)"):
     return symq.model(chain.after(time, b=0, x="y", when="b = 1", label="delivery"))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["vacation-sojourn", "processor-sharing", "age-blocking", "age-two-sources"])
-@pytest.mark.sampled
 def test_the_literature_is_met_and_proved(shared, name):
     cases = json.loads((shared / "reference/literature.json").read_text(encoding="utf-8"))
     (case,) = (case for case in cases if case["id"] == name)

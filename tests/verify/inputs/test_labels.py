@@ -187,8 +187,8 @@ def test_a_condition_that_reaches_past_stability_is_said_to_be_cut():
     assert (wide.narrowed, right.narrowed) == (("lambda < c*mu",), ())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("start", "warned"), [("c", False), ("0", True)])
-@pytest.mark.sampled
 def test_a_case_that_is_wrong_where_an_earlier_one_hides_it_has_a_warning(start, warned):
     text = rf"Piecewise((a^k*p0/k!, k <= c), (a^k*p0/(c!*c^(k - c)), k >= {start}))"
     verdict = symq.model("M/M/c").check("P[n=k]", text, where="a=lambda/mu")

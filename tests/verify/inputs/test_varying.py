@@ -86,6 +86,7 @@ def test_a_definition_that_cannot_be_followed_is_refused(measure, claim, where, 
         MM1.check(measure, claim, where=where, **options)
 
 
+@pytest.mark.thorough
 def test_a_false_solution_for_a_symbolic_target_gets_a_verdict():
     verdict = MM1.check("P[n=1]", "mu*(1 + sqrt(1 + 4*q))/2", target="q", unknown="lambda")
     assert verdict.verdict in ("refuted", "undecided")

@@ -128,6 +128,7 @@ def test_notation_is_read_as_its_author_means_it(said, text, right, wrong):
     assert said(text.replace("@", wrong), model) == ["refuted"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("digits", "refuted"), [("63", False), ("93", True)])
 def test_a_number_that_is_aligned_on_its_point_is_one_cell(said, digits, refuted):
     heads = r"$\rho$ & \multicolumn{2}{c}{$L$} & \multicolumn{2}{c}{$L_q$}"

@@ -232,6 +232,7 @@ def test_a_label_that_is_a_state_variable_makes_no_pattern(audit):
         retrial.formula("P[n=n]")
 
 
+@pytest.mark.thorough
 def test_a_definition_may_be_split_round_its_equals_sign(audit):
     text = r"\[ L = \frac{r}{1-r} \] where $r$ = $\frac{%s}{%s}$ and $a$ = 5."
     assert verdicts(audit(text % (r"\lambda", r"\mu"), model=MM1)) == [(1, "proved")]

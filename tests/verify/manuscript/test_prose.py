@@ -107,8 +107,8 @@ def test_values_in_different_units_give_no_verdict(audit, value):
     assert not found["claims"] and "different units" in found["unchecked"][0]["reason"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("chain", [r"For $n=1,2,3$, \[ %s. \]", r"\[ %s \] for $1 \le n \le 3$."])
-@pytest.mark.sampled
 def test_a_range_in_the_sentence_bounds_a_chain(said, chain):
     text = chain % r"\lambda p_{n-1} = n\mu p_n" + r" With $a=\lambda/\mu$, \[ p_0 = %s \]"
     assert said(text % r"\frac{1}{1+a+a^2/2+a^3/6}", None) == ["proved"]
@@ -212,6 +212,7 @@ def test_balance_equations_that_agree_for_a_total_rate_are_not_refuted(said):
     assert said(text, None) == ["undecided"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "text"),
     [
@@ -220,7 +221,6 @@ def test_balance_equations_that_agree_for_a_total_rate_are_not_refuted(said):
         ("M/M/1/K", r"For $\rho\ne1$, \[ L = K/2 \] and for $\rho=1$, nothing."),
     ],
 )
-@pytest.mark.sampled
 def test_an_equation_is_not_proved_for_a_case_that_it_does_not_cover(said, model, text):
     assert "proved" not in said(text, model)
 
@@ -238,6 +238,7 @@ def test_equations_across_cuts_among_those_of_states_are_not_refuted(said):
     assert "refuted" not in said(text + r"\lambda p_{n-1} + \mu p_{n+1}, \quad n \ge 2 \end{align}", None)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "text"),
     [
@@ -294,6 +295,7 @@ def test_only_a_condition_that_governs_a_formula_can_save_it(said, model, text, 
     assert said(text, model) == [verdict]
 
 
+@pytest.mark.thorough
 def test_ranges_that_follow_respectively_go_to_their_own_rows(said):
     rows = r"\begin{align} p_n&=\frac{a^n}{n!}p_0,\\ p_n&=\frac{a^n}{c!c^{n-c}}p_0 \end{align}"
     assert said(rf"{SERVERS}{rows} for $n\le c$ and $n>c$, respectively.", "M/M/c") == ["proved"] * 2

@@ -95,6 +95,7 @@ def test_conservation_is_exact_for_one_queue_with_gamma_vacations():
     assert floats(model.evaluate("Wq", method="conservation")) == pytest.approx(by_chain, rel=1e-8)
 
 
+@pytest.mark.thorough
 @given(
     st.lists(st.tuples(st.integers(1, 100), st.integers(1, 30)), min_size=2, max_size=6),
     st.sampled_from(["0.001", "0.6", "0.95", "0.9999"]),
