@@ -143,7 +143,7 @@ class Walk:
             self._last = sides[-1]
         match sides:
             case [left, right] if (
-                right.relation == "=" and left.readings and not (left.name or left.is_number)
+                right.relation == "=" and right.name and left.readings and not (left.name or left.is_number)
             ):
                 basis, meanings = self.known.survey(left.value), self.known.names.meanings
                 restated = equation.inline and meanings.is_shorthand(right.name) and not basis.measures

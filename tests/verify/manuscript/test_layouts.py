@@ -191,3 +191,8 @@ SUBTRACTED = (
 @pytest.mark.sampled
 def test_what_is_printed_beside_a_formula_bears_on_it(said, text, verdicts):
     assert said(text) == verdicts
+
+
+def test_a_right_side_that_cannot_be_read_is_listed_with_its_cause(audit):
+    (row,) = audit(r"\[ 2 L = \vec{x} \]", model="M/M/1")["unchecked"]
+    assert r"unknown command \vec" in row["reason"]
